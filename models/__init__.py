@@ -1,0 +1,1 @@
+"""Lévy processes, martingale measures, yield curves and decrements."""

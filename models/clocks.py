@@ -1,0 +1,176 @@
+"""Stochastic clocks: increasing Lévy processes with mean t, drawn step by step or by bridge."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from models.core import Array
+from models.draws import SCORES, by_score, normals
+
+_TINY = 1e-300
+
+
+@dataclass(frozen=True)
+class Clock(ABC):
+    """Arrays of ticks are shaped (steps, paths)."""
+
+    variance_rate: float
+
+    @abstractmethod
+    def cumulant(self, z: Any) -> Any:
+        """log E[exp(z G_1)]."""
+
+    @abstractmethod
+    def sample(self, rng: np.random.Generator, steps: Array, paths: int) -> Array: ...
+
+    @abstractmethod
+    def total(self, years: float, scores: Array) -> Array:
+        """The clock's reading after `years`, at the quantiles of these normal scores."""
+
+    @abstractmethod
+    def split(self, rng: np.random.Generator, total: Array, before: float, after: float, scores: Array) -> Array:
+        """The share of `total` that passes in the first of two periods, driven by these normal scores."""
+
+    def fill(self, rng: np.random.Generator, total: Array, steps: Array) -> Array:
+        """Ticks over the steps, given their sum."""
+        ticks = np.empty((len(steps), len(total)))
+        scores = normals(rng, ticks.shape)
+        remaining = np.cumsum(steps[::-1])[::-1]
+        for i in range(len(steps) - 1):
+            ticks[i] = total * self.split(rng, total, steps[i], remaining[i + 1], scores[i])
+            total = total - ticks[i]
+        ticks[-1] = total
+        return ticks
+
+    def bridged(self, rng: np.random.Generator, steps: Array, scores: Array) -> Array:
+        """Ticks whose total and first bisections follow the rows of `scores` (Ribeiro and Webber 2004)."""
+        segments = [(0, len(steps), self.total(float(steps.sum()), scores[0]))]
+        for row in scores[1:]:
+            start, stop, total = segments[0]
+            if stop - start < 2:
+                break
+            middle = (start + stop) // 2
+            first = total * self.split(rng, total, steps[start:middle].sum(), steps[middle:stop].sum(), row)
+            segments += [(start, middle, first), (middle, stop, total - first)]
+            segments = sorted(segments[1:], key=lambda segment: segment[0] - segment[1])
+        ticks = np.empty((len(steps), scores.shape[1]))
+        for start, stop, total in segments:
+            ticks[start:stop] = self.fill(rng, total, steps[start:stop])
+        return ticks
+
+
+@dataclass(frozen=True)
+class CalendarClock(Clock):
+    variance_rate: float = 0.0
+
+    def cumulant(self, z: Any) -> Any:
+        return z
+
+    def sample(self, rng: np.random.Generator, steps: Array, paths: int) -> Array:
+        return np.repeat(steps[:, None], paths, axis=1)
+
+    def total(self, years: float, scores: Array) -> Array:
+        return np.full(len(scores), years)
+
+    def split(self, rng: np.random.Generator, total: Array, before: float, after: float, scores: Array) -> Array:
+        return np.full(len(scores), before / (before + after))
+
+    def fill(self, rng: np.random.Generator, total: Array, steps: Array) -> Array:
+        return self.sample(rng, steps, len(total))
+
+
+def _tabulated(lower: Callable[[Array], Array], upper: Callable[[Array], Array]) -> Callable[[Array], Array]:
+    """A fast quantile function of normal scores, from slow ones of the lower and of the upper tail's chance."""
+    from scipy.interpolate import CubicSpline
+
+    nodes = SCORES[::32]
+    tails = special.ndtr(-np.abs(nodes))
+    values = np.concatenate([lower(tails[nodes < 0]), upper(tails[nodes >= 0])])
+    return by_score(CubicSpline(nodes, values)(SCORES))
+
+
+@lru_cache(maxsize=1024)
+def _log_gamma_quantiles(shape: float) -> Callable[[Array], Array]:
+    def logged(values: Array, chances: Array) -> Array:
+        # Where the quantile underflows, the leading term of the distribution function is exact.
+        series = (np.log(chances) + special.gammaln(shape + 1)) / shape
+        return np.where(values > 1e-100, np.log(np.maximum(values, _TINY)), series)
+
+    return _tabulated(
+        lambda p: logged(special.gammaincinv(shape, p), p), lambda p: logged(special.gammainccinv(shape, p), 1 - p)
+    )
+
+
+@lru_cache(maxsize=1024)
+def _logit_beta_quantiles(a: float, b: float) -> Callable[[Array], Array]:
+    def log_quantile(a: float, b: float, chances: Array) -> Array:
+        values = special.betaincinv(a, b, chances)
+        series = (np.log(chances) + np.log(a) + special.betaln(a, b)) / a
+        return np.where(values > 1e-100, np.log(np.maximum(values, _TINY)), series)
+
+    return _tabulated(
+        lambda p: log_quantile(a, b, p) - log_quantile(b, a, 1 - p),
+        lambda p: log_quantile(a, b, 1 - p) - log_quantile(b, a, p),
+    )
+
+
+@dataclass(frozen=True)
+class GammaClock(Clock):
+    def cumulant(self, z: Any) -> Any:
+        return -special.log1p(-self.variance_rate * z) / self.variance_rate
+
+    def sample(self, rng: np.random.Generator, steps: Array, paths: int) -> Array:
+        return self.variance_rate * rng.standard_gamma(steps[:, None] / self.variance_rate, (len(steps), paths))
+
+    def total(self, years: float, scores: Array) -> Array:
+        return self.variance_rate * np.exp(_log_gamma_quantiles(years / self.variance_rate)(scores))
+
+    def split(self, rng: np.random.Generator, total: Array, before: float, after: float, scores: Array) -> Array:
+        return special.expit(_logit_beta_quantiles(before / self.variance_rate, after / self.variance_rate)(scores))
+
+    def fill(self, rng: np.random.Generator, total: Array, steps: Array) -> Array:
+        # Dirichlet shares, from gamma draws kept as logarithms because small shapes underflow.
+        shapes, size = steps[:, None] / self.variance_rate, (len(steps), len(total))
+        logs = np.log(rng.standard_gamma(shapes + 1, size)) - rng.standard_exponential(size) / shapes
+        shares = np.exp(np.maximum(logs - logs.max(axis=0), -600))
+        return shares * (total / shares.sum(axis=0))
+
+
+@lru_cache(maxsize=1024)
+def _log_inverse_gaussian_quantiles(shape: float) -> Callable[[Array], Array]:
+    """Quantiles of log G, for an inverse Gaussian G with mean 1 and variance 1 / shape."""
+    from scipy.interpolate import CubicSpline
+
+    half = np.arcsinh(np.linspace(-9, 9, 721) / (2 * shape**0.5))  # half of log G
+    near, far = 2 * shape**0.5 * np.sinh(half), 2 * shape**0.5 * np.cosh(half)
+    mirror = 0.5 * special.erfcx(far / 2**0.5) * np.exp(-0.5 * near**2)
+    scores = np.where(
+        near < 0, special.ndtri(special.ndtr(near) + mirror), -special.ndtri(special.ndtr(-near) - mirror)
+    )
+    return by_score(CubicSpline(scores, 2 * half)(SCORES))
+
+
+@dataclass(frozen=True)
+class InverseGaussianClock(Clock):
+    def cumulant(self, z: Any) -> Any:
+        return 2 * z / (1 + np.sqrt(1 - 2 * self.variance_rate * z))
+
+    def sample(self, rng: np.random.Generator, steps: Array, paths: int) -> Array:
+        return rng.wald(steps[:, None], steps[:, None] ** 2 / self.variance_rate, (len(steps), paths))
+
+    def total(self, years: float, scores: Array) -> Array:
+        return years * np.exp(_log_inverse_gaussian_quantiles(years / self.variance_rate)(scores))
+
+    def split(self, rng: np.random.Generator, total: Array, before: float, after: float, scores: Array) -> Array:
+        # With s = second / first, (before √s - after / √s)² / (variance_rate × total) is chi-squared. Each
+        # root is kept with its due probability, as in Michael, Schucany and Haas (1976).
+        gap = scores * np.sqrt(self.variance_rate * total)
+        ratio = ((np.sqrt(gap**2 + 4 * before * after) - gap) / (2 * before)) ** 2
+        keep = 2 * before * after * (1 + ratio) / ((before + after) * (before * ratio + after))
+        mirrored = (after / before) ** 2 / np.maximum(ratio, _TINY**0.5)
+        return 1 / (1 + np.where(rng.random(len(total)) < keep, ratio, mirrored))

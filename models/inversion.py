@@ -1,0 +1,80 @@
+"""The law of an increment, recovered from its cumulant function.
+
+A step of arbitrary length has no closed-form density under GH or the jump diffusions, and under VG it is
+unbounded, so the density-based inversion of UNU.RAN does not apply. The distribution function comes from an FFT.
+"""
+
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any, Protocol
+
+import numpy as np
+from scipy import special
+
+from models.core import Array
+from models.draws import SCORES, by_score
+
+_FRACTIONS = np.array([0.03, 0.06, 0.12, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.88, 0.94, 0.98])
+
+
+class Law(Protocol):
+    def cumulant(self, z: Any) -> Any: ...
+
+    @property
+    def domain(self) -> tuple[float, float]: ...
+
+    @property
+    def volatility(self) -> float: ...
+
+    def __hash__(self) -> int: ...
+
+
+def trial_powers(limit: float, deviation: float) -> Array:
+    """Positive exponents at which to try a Chernoff bound, for a tail that decays at rate `limit`."""
+    top = min(limit, 16 / max(deviation, 1e-12))
+    return np.concatenate([top * _FRACTIONS, np.geomspace(min(0.5, top / 50), top * 0.025, 6)])
+
+
+def tail_range(
+    cumulant: Callable[[Any], Any], domain: tuple[float, float], deviation: float, chance: float
+) -> tuple[float, float]:
+    """Chernoff's bounds: the variable falls below the first, or above the second, with at most this chance."""
+    reach = []
+    for sign, limit in ((-1, -domain[0]), (1, domain[1])):
+        powers = trial_powers(limit, deviation)
+        with np.errstate(over="ignore", invalid="ignore"):
+            reach.append(sign * float(np.nanmin((np.real(cumulant(sign * powers)) - np.log(chance)) / powers)))
+    return reach[0], reach[1]
+
+
+def spectral_filter(points: int) -> Array:
+    """exp(-36 (u / u_max)^8) at the frequencies of a real FFT. It tames singular densities."""
+    return np.exp(-36 * np.linspace(0, 1, points // 2 + 1) ** 8)
+
+
+def increment_masses(law: Law, step: float, low: float, high: float, points: int) -> tuple[Array, Array]:
+    """Evenly spaced values of an increment from `low` up to `high`, and the band-limited mass at each."""
+    frequencies = 2 * np.pi * np.arange(points // 2 + 1) / (high - low)
+    spectrum = np.exp(step * law.cumulant(-1j * frequencies) + 1j * frequencies * low) * spectral_filter(points)
+    return low + (high - low) * np.arange(points) / points, np.fft.irfft(spectrum, points)
+
+
+def increment_distribution(law: Law, step: float) -> tuple[Array, Array]:
+    """Values of an increment, and its distribution function at them."""
+    low, high = tail_range(lambda z: step * law.cumulant(z), law.domain, law.volatility * step**0.5, 1e-13)
+    points = 2**15
+    while points < 2**20 and step * law.cumulant(0.5j * np.pi * points / (high - low)).real > -20:
+        points *= 2
+    values, masses = increment_masses(law, step, low, high, points)
+    return values + (values[1] - values[0]) / 2, np.clip(np.cumsum(masses), 0, 1)
+
+
+@lru_cache(maxsize=256)
+def increment_quantiles(law: Law, step: float) -> Callable[[Array], Array]:
+    """The increment as an increasing function of a standard normal score."""
+    if step == 0 or law.volatility == 0:
+        return np.zeros_like
+    values, chances = increment_distribution(law, step)
+    # The filter rings beside a near-atom. Averaging the two monotone envelopes keeps the ringing unbiased.
+    chances = (np.maximum.accumulate(chances) + np.minimum.accumulate(chances[::-1])[::-1]) / 2
+    return by_score(np.interp(SCORES, special.ndtri(np.clip(chances, 1e-14, 1 - 1e-14)), values))

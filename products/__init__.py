@@ -1,0 +1,1 @@
+"""Contracts as frozen data, the option blocks, and each contract's reduction to blocks."""
