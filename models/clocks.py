@@ -1,7 +1,7 @@
 """Stochastic clocks: increasing Lévy processes with mean t, drawn step by step or by bridge."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -13,6 +13,16 @@ from models.core import Array
 from models.draws import SCORES, by_score, normals
 
 _TINY = 1e-300
+
+
+def bisections(steps: int) -> Iterator[tuple[int, int, int]]:
+    """(start, middle, stop) of each segment that a bridge halves, the longest first."""
+    segments = [(0, steps)]
+    for start, stop in segments:
+        if stop - start > 1:
+            middle = (start + stop) // 2
+            segments += [(start, middle), (middle, stop)]
+            yield start, middle, stop
 
 
 @dataclass(frozen=True)
@@ -49,17 +59,13 @@ class Clock(ABC):
 
     def bridged(self, rng: np.random.Generator, steps: Array, scores: Array) -> Array:
         """Ticks whose total and first bisections follow the rows of `scores` (Ribeiro and Webber 2004)."""
-        segments = [(0, len(steps), self.total(float(steps.sum()), scores[0]))]
-        for row in scores[1:]:
-            start, stop, total = segments[0]
-            if stop - start < 2:
-                break
-            middle = (start + stop) // 2
+        totals = {(0, len(steps)): self.total(float(steps.sum()), scores[0])}
+        for row, (start, middle, stop) in zip(scores[1:], bisections(len(steps))):
+            total = totals.pop((start, stop))
             first = total * self.split(rng, total, steps[start:middle].sum(), steps[middle:stop].sum(), row)
-            segments += [(start, middle, first), (middle, stop, total - first)]
-            segments = sorted(segments[1:], key=lambda segment: segment[0] - segment[1])
+            totals[start, middle], totals[middle, stop] = first, total - first
         ticks = np.empty((len(steps), scores.shape[1]))
-        for start, stop, total in segments:
+        for (start, stop), total in totals.items():
             ticks[start:stop] = self.fill(rng, total, steps[start:stop])
         return ticks
 

@@ -80,6 +80,12 @@ class Option:
         payoff = Payoff.EUROPEAN if len(times) == 1 and weights[0] == 1 else Payoff.ASIAN
         return cls(payoff, side, 1.0, strike, float(times[-1]), times, weights)
 
+    def european(self, side: Side | None = None) -> Self:
+        """The plain option with the same maturity and strike; at the money where the strike floats."""
+        strike = self.spot if self.strike is None else self.strike
+        final = np.array([self.maturity])
+        return type(self)(Payoff.EUROPEAN, side or self.side, self.spot, strike, self.maturity, final, np.ones(1))
+
     def linear_terms(self) -> tuple[Array, Array, float]:
         """Dates after today, their weights and a constant, whose sum is the underlying of a discrete average."""
         share = 1 - self.terminal_weight

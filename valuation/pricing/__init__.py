@@ -1,0 +1,1 @@
+"""The engines that price option blocks. `registry` lists them."""

@@ -1,0 +1,107 @@
+"""The list of engines, and the one way to price an option with any of them."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from models.core import require
+from models.market import Market
+from models.processes import Brownian
+from products.blocks import Option, Payoff
+from valuation.pricing import (
+    conditional,
+    continuous_control,
+    coupled,
+    ece,
+    fourier,
+    lbsc,
+    lower_bounds,
+    moment_matching,
+    monte_carlo,
+    retrospective,
+    rqmc,
+)
+from valuation.pricing.engine import AVERAGES, Average, Engine, Estimate, Nature, NotApplicable, Settings
+from valuation.pricing.recursion import CERTAIN
+from valuation.pricing.sampling import Paths
+
+ENGINES: dict[str, Engine] = {
+    engine.name: engine
+    for engine in (
+        fourier.ENGINE,
+        lbsc.ENGINE,
+        monte_carlo.PLAIN,
+        lower_bounds.ARITHMETIC,
+        lower_bounds.GEOMETRIC,
+        monte_carlo.GEOMETRIC,
+        monte_carlo.TERMINAL,
+        coupled.ENGINE,
+        conditional.CONDITIONAL,
+        conditional.IMPORTANCE,
+        continuous_control.ENGINE,
+        rqmc.ENGINE,
+        moment_matching.ENGINE,
+        retrospective.ENGINE,
+        ece.ENGINE,
+        *lower_bounds.BOUNDS,
+    )
+}
+AUTO = "auto"
+_PREFERRED = ("fourier", "mc-conditional", "mc")
+
+
+def engine_name(name: str) -> str:
+    name = name.strip().lower().replace("_", "-")
+    require(name == AUTO or name in ENGINES, f"there is no engine {name!r}; choose from {AUTO}, {', '.join(ENGINES)}")
+    return name
+
+
+def _settled(option: Option, market: Market) -> Estimate | None:
+    """The value of an option whose payoff is certain, or linear in the prices."""
+    variance = market.process.volatility**2 if option.covariance is None else option.covariance.max()
+    if variance * option.maturity < CERTAIN**2:
+        if option.continuous and option.payoff in (Payoff.ASIAN, Payoff.GEOMETRIC_ASIAN):
+            nodes, weights = np.polynomial.legendre.leggauss(32)
+            option = replace(option, times=(nodes + 1) / 2 * option.maturity, weights=weights / 2 * (1 - option.past_weight))
+        paths = Paths(option, replace(market, process=Brownian(0.0)))
+        return Estimate(float(paths.payoffs(np.resize(paths.trend, (paths.width, 1)))[0]), 0.0)
+    if option.payoff in (*AVERAGES, Payoff.BASKET) and option.strike is not None and not option.continuous:
+        average = Average(option, market)
+        if average.strike <= 0 or average.forward == 0:
+            return Estimate(average.discount * float(option.side.pays(average.forward - average.strike)), 0.0)
+    if option.payoff == Payoff.GEOMETRIC_ASIAN and option.strike is not None and not option.continuous:
+        times, _, known = option.linear_terms()
+        if not times.size:
+            return Estimate(float(market.curve.discount(option.maturity) * option.side.pays(math.exp(known) - option.strike)), 0.0)
+    return None
+
+
+def _run(engine: Engine, option: Option, market: Market, settings: Settings) -> Estimate:
+    if reason := engine.objection(option, market):
+        raise NotApplicable(reason)
+    if option.payoff.is_barrier and (option.spot - option.barrier) * (1 if option.payoff.is_up else -1) >= 0:
+        return fourier.price(option.european(), market, settings) if option.payoff.knocks_in else Estimate(0.0, 0.0)
+    result = _settled(option, market) or engine.price(option, market, settings)
+    if not (math.isfinite(result.price) and math.isfinite(result.error)):
+        raise NotApplicable("it gives no finite value for these terms")
+    if result.paths and engine.nature == Nature.UNBIASED and result.error == 0:
+        # No path paid, so the spread is unknown. The chance of paying is of the order of 1 / paths.
+        result = replace(result, error=option.spot * market.process.volatility * option.maturity**0.5 / result.paths)
+    return replace(result, price=max(float(result.price), 0.0), error=float(result.error))
+
+
+def applicable(option: Option, market: Market) -> list[str]:
+    return [name for name, engine in ENGINES.items() if engine.objection(option, market) is None]
+
+
+def price_option(option: Option, market: Market, name: str, settings: Settings) -> tuple[str, Estimate]:
+    """The engine that priced the option, and its estimate. An engine that does not apply says why, and which do."""
+    reasons = []
+    for candidate in _PREFERRED if name == AUTO else (name,):
+        try:
+            return candidate, _run(ENGINES[candidate], option, market, settings)
+        except NotApplicable as objection:
+            reasons.append(f"{candidate} does not apply: {objection}")
+    others = [other for other in applicable(option, market) if other != name]
+    raise NotApplicable(reasons[0] + (f". Engines that apply: {', '.join(others)}" if others else ". No engine applies"))

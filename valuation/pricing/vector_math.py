@@ -1,0 +1,42 @@
+"""exp and log as polynomials that LLVM vectorises. numba's own call the C library one value at a time."""
+
+import math
+
+import numpy as np
+from numba import njit
+
+FAST = {"contract", "reassoc", "nsz", "arcp"}
+_LOG_2 = math.log(2.0)
+_EXP_SERIES = tuple(1 / math.factorial(power) for power in range(12, -1, -1))
+_ATANH_SERIES = tuple(2 / power for power in range(19, 0, -2))
+_ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
+
+
+@njit(inline="always")
+def exp(x: float) -> float:
+    """Accurate to 1e-13 of the result. Arguments are held between -700 and 700."""
+    x = min(max(x, -700.0), 700.0)
+    twos = np.floor(x * (1 / _LOG_2) + 0.5)
+    x -= twos * _LOG_2
+    total = 0.0
+    for coefficient in _EXP_SERIES:
+        total = total * x + coefficient
+    return total * np.int64((np.int64(np.int32(twos)) + 1023) << 52).view(np.float64)
+
+
+@njit(inline="always")
+def log(x: float) -> float:
+    """For positive normal numbers."""
+    bits = np.float64(x).view(np.int64)
+    twos = (bits - _ROOT_HALF_BITS) >> 52
+    mantissa = np.int64(bits - (twos << 52)).view(np.float64)
+    ratio = (mantissa - 1) / (mantissa + 1)
+    total = 0.0
+    for coefficient in _ATANH_SERIES:
+        total = total * (ratio * ratio) + coefficient
+    return total * ratio + np.int32(twos) * _LOG_2
+
+
+@njit(inline="always")
+def normal_cdf(x: float) -> float:
+    return 0.5 * math.erfc(-x * math.sqrt(0.5))
