@@ -9,7 +9,7 @@ import numpy as np
 from models.assumptions import Assumptions
 from models.core import Array
 from products.blocks import Window, WindowCalls
-from products.cohort import Cohort, Flows, groups
+from products.cohort import Cohort, Decrements, Flows, groups
 
 
 class Design(StrEnum):
@@ -139,9 +139,9 @@ class IndexedContracts(Cohort):
         """After the index is multiplied by `factor`."""
         return replace(self, index_ratio=self.index_ratio * factor)
 
-    def flows(self, assumptions: Assumptions, credits: Array, shortfall: Array) -> Flows:
+    def flows(self, lives: Decrements, assumptions: Assumptions, credits: Array, shortfall: Array) -> Flows:
         """Expected cash flows, given the expected credits and the expected top-up to the minimum value."""
-        lives, made, charges = self.decrements(assumptions), self.credits_made(), self.surrender_charges()
+        made, charges = self.credits_made(), self.surrender_charges()
         floors = np.repeat(self.limits()[0][:, None], credits.shape[1], axis=1)
         base = np.take_along_axis(self.accounts(floors), made, axis=1)
         excess = np.take_along_axis(self.accounts(credits), made, axis=1) - base

@@ -89,7 +89,7 @@ def lognormal(option: Option, market: Market) -> str | None:
     return None if isinstance(market.process, Brownian) else f"it needs gbm, not {market.process.name}"
 
 
-def clocked(option: Option, market: Market) -> str | None:
+def clocked(option: Option | None, market: Market) -> str | None:
     usable = isinstance(market.process, Subordinated)
     return None if usable else f"it needs a stochastic clock of known law (gbm, vg or nig), not {market.process.name}"
 

@@ -80,12 +80,12 @@ def _excess(grid: Grid, spectra: Array, low: Array | float, high: Array | float,
     return asset - strikes * chance
 
 
-def extreme_options(walk: Walk, strikes: Array, allowance: float) -> tuple[Array, Array]:
-    """E[(max - K)+] for sign +1, or E[(K - min)+] for sign -1, of a price that starts at 1 and includes it."""
+def extreme_options(walk: Walk, strikes: Array, allowance: float, with_start: bool = True) -> tuple[Array, Array]:
+    """E[(max - K)+] for sign +1, or E[(K - min)+] for sign -1, of a price that starts at 1."""
     (low, _), (_, high) = walk.reaches()
     low, high = low - 0.05 * (high - low), 1.05 * high
-    reached = np.maximum(walk.sign * np.log(np.maximum(strikes, 1e-300)), 0.0)
-    levels = np.exp(walk.sign * np.minimum(reached, high))
+    levels = (np.maximum if walk.sign > 0 else np.minimum)(strikes, 1.0) if with_start else strikes
+    reached = walk.sign * np.log(np.maximum(levels, 1e-300))
 
     def value_on(points: int) -> Array:
         grid = Grid(low, high, points)
@@ -94,7 +94,7 @@ def extreme_options(walk: Walk, strikes: Array, allowance: float) -> tuple[Array
         return np.concatenate([_excess(grid, spectra, reached[part], high, levels[part]) for part in parts])
 
     values, errors = walk.refined(value_on, high - low, allowance)
-    return np.maximum(walk.sign * values, 0) + np.maximum(walk.sign * (1 - strikes), 0), errors + _CHANCE
+    return np.maximum(walk.sign * values, 0) + np.abs(levels - strikes), errors + _CHANCE
 
 
 def paying_range(sign: int, leg: int, strike: float) -> tuple[float, float]:

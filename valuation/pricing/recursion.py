@@ -54,6 +54,7 @@ def chain_range(chain: Chain, exponent: Exponent, chance: float) -> tuple[float,
 
     if chain.take.any():
         low = math.log(EMPTY * chain.take.max()) + tails(exponent, chain.steps.max(), chance)[0]
+        high = max(high, math.log(chain.take.max()))
     if resets:
         # A reset multiplies the mass at the top of the grid, so neither tail may wrap round to it.
         high = math.log(max(chain.add.max(), 1) * max(chain.carry.max(), 1) ** 12) + tails(exponent.tilted(1), 1, chance)[1]

@@ -1,0 +1,1 @@
+"""Real-world paths, stresses and risk measures."""

@@ -1,0 +1,58 @@
+"""Tail measures of a sample of losses, and a martingale test of a scenario set."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from models.core import Array
+from models.curves import Curve
+from scenarios.real_world import Scenarios
+
+_Z95 = 1.959964
+
+
+def tail_weights(losses: Array, level: float) -> Array:
+    """Weights that average the worst 1 - level of the sample; the scenario on the boundary counts in part."""
+    size = len(losses) * (1 - level)
+    weights = np.empty(len(losses))
+    weights[np.argsort(-losses, kind="stable")] = np.clip(size - np.arange(len(losses)), 0, 1) / size
+    return weights
+
+
+@dataclass(frozen=True)
+class TailRisk:
+    """Intervals are 95% and reflect sampling error alone."""
+
+    mean: float
+    mean_error: float
+    var: float
+    var_low: float
+    var_high: float
+    expected_shortfall: float
+    expected_shortfall_low: float
+    expected_shortfall_high: float
+
+    @classmethod
+    def of(cls, losses: Array, level: float) -> "TailRisk":
+        """VaR is the smallest loss that at least `level` of the sample do not exceed. Its interval is between order
+        statistics; that of the shortfall follows Manistre and Hancock (2005)."""
+        count, ordered = len(losses), np.sort(losses)
+        var = float(ordered[max(math.ceil(count * level - 1e-9), 1) - 1])
+        low, high = (int(special.bdtrik(chance, count, level)) if count > 1 else 0 for chance in (0.025, 0.975))
+        shortfall = float(tail_weights(losses, level) @ losses)
+        half = _Z95 * float(np.maximum(losses - var, 0).std()) / (1 - level) / math.sqrt(count)
+        interval = (float(ordered[np.clip(place, 0, count - 1)]) for place in (low, high + 1))
+        error = float(losses.std(ddof=min(1, count - 1))) / math.sqrt(count)
+        return cls(float(losses.mean()), error, var, *interval, shortfall, shortfall - half, shortfall + half)
+
+
+def martingale_test(scenarios: Scenarios, curve: Curve) -> dict[str, Array]:
+    """The discounted total-return index should have mean 1 in every month, if the set is market-consistent."""
+    values = np.cumprod(scenarios.returns, axis=0) * scenarios.discount(curve)[1:]
+    mean, error = values.mean(axis=1), values.std(axis=1) / math.sqrt(max(len(scenarios) - 1, 1))
+    months = np.arange(1, len(mean) + 1)
+    # Allowing 1% over all the months keeps a sound set from failing by chance.
+    passes = np.abs(mean - 1) <= -special.ndtri(0.005 / len(mean)) * error + 1e-9
+    return {"month": months, "mean": mean, "standard_error": error, "passes": passes}

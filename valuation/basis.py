@@ -1,0 +1,116 @@
+"""A basis and a book of policies, as the runs use them once they are read and checked."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from models.assumptions import Assumptions
+from models.core import require
+from models.curves import Curve
+from models.market import Market
+from models.measures import Measure
+from models.processes import Brownian, Process
+from products.funds import FundContracts
+from products.indexed import IndexedContracts
+from scenarios.real_world import RealWorld
+from scenarios.stresses import Shock
+from valuation.inputs.dialect import Dialect
+
+
+@dataclass(frozen=True)
+class AssetPlan:
+    """The general account: its mix, rebalanced monthly, its starting funding ratio and the cost of hedging."""
+
+    years: int | None = None
+    cash: float = 1.0
+    bonds: float = 0.0
+    equity: float = 0.0
+    bond_term: float = 10.0
+    funding_ratio: float = 1.1
+    initial_surplus: float | None = None
+    trading_cost: float = 0.001
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """Every assumption of a run. `settings` lists them as the user gave them, and `sources` the files' hashes."""
+
+    process: Process
+    measure: Measure
+    curve: Curve
+    dividend_yield: float = 0.0
+    assumptions: Assumptions = field(default_factory=Assumptions)
+    real_world: RealWorld = field(default_factory=RealWorld)
+    assets: AssetPlan = field(default_factory=AssetPlan)
+    sensitivities: dict[str, Shock] = field(default_factory=dict)
+    symmetric_adjustment: float | None = None
+    rules: Path | None = None
+    plans: dict[str, dict[str, Any]] = field(default_factory=dict)
+    columns: dict[str, str] = field(default_factory=dict)
+    dialect: Dialect = field(default_factory=Dialect)
+    settings: dict[str, Any] = field(default_factory=dict)
+    sources: dict[str, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+    @cached_property
+    def market(self) -> Market:
+        return Market.under(self.measure, self.process, self.curve, self.dividend_yield)
+
+    def shocked(self, shock: Shock) -> Self:
+        """A rate shock refits the measure, as a basis edited by hand would. A volatility shock scales the result."""
+        basis = replace(self, curve=shock.on_curve(self.curve), assumptions=shock.on_assumptions(self.assumptions))
+        if not shock.volatility:
+            return basis
+        process = basis.market.process
+        volatility = process.volatility + shock.volatility
+        require(volatility >= 0, f"volatility is {process.volatility:.1%}, and cannot fall by {-shock.volatility:.1%}")
+        scaled = process.scaled(volatility / process.volatility) if volatility * process.volatility else Brownian(volatility)
+        return replace(basis, process=scaled, measure=Measure.MEAN_CORRECTING)
+
+
+@dataclass(frozen=True, eq=False)
+class Book:
+    """`labels` has each valid row's policy_id, product, plan and count, in input order; contracts point into it."""
+
+    labels: pd.DataFrame
+    funds: FundContracts
+    indexed: IndexedContracts
+    rejects: pd.DataFrame = field(default_factory=pd.DataFrame)
+    sources: dict[str, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    def bumped(self, factor: float) -> Self:
+        """After the asset's price is multiplied by `factor`."""
+        return replace(self, funds=self.funds.bumped(factor), indexed=self.indexed.bumped(factor))
+
+    def only(self, rows: Any) -> Self:
+        """The book of these rows, given in increasing order."""
+        funds, indexed = (contracts[np.isin(contracts.row, rows)] for contracts in (self.funds, self.indexed))
+        return replace(
+            self,
+            labels=self.labels.iloc[rows].reset_index(drop=True),
+            funds=replace(funds, row=np.searchsorted(rows, funds.row)),
+            indexed=replace(indexed, row=np.searchsorted(rows, indexed.row)),
+        )
+
+    def column(self, of_funds: Any, of_indexed: Any) -> Any:
+        """One value a row, in input order."""
+        values = np.zeros(len(self))
+        values[self.funds.row], values[self.indexed.row] = of_funds, of_indexed
+        return values
+
+    @property
+    def fund_values(self) -> Any:
+        return self.column(self.funds.fund_value * self.funds.count, self.indexed.fund_value * self.indexed.count)
+
+    @property
+    def units(self) -> Any:
+        """The value of the units that back each row; indexed annuities have none."""
+        return self.column(self.funds.fund_value * self.funds.count, 0.0)

@@ -1,0 +1,1 @@
+"""Reading users' files. Everything is validated here, once."""

@@ -1,0 +1,188 @@
+"""From a basis's keys, and the files that they name, to a Basis."""
+
+import re
+import tomllib
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from models.assumptions import SEXES, Assumptions, DynamicLapse
+from models.core import ModelError
+from models.curves import Curve, SmithWilson
+from models.market import Market
+from models.measures import Measure
+from models.mortality import LifeTable, Mortality
+from models.specs import parse_makeham, parse_process
+from scenarios.real_world import RealWorld
+from scenarios.stresses import Shock
+from valuation.basis import AssetPlan, Basis
+from valuation.inputs.curves import read_spot_rates
+from valuation.inputs.dialect import Dialect, squash
+from valuation.inputs.mortality import UNISEX, read_improvements, read_life_tables
+from valuation.inputs.policies import read_plans
+from valuation.inputs.reader import Source
+from valuation.inputs.settings import Entry, Settings
+from valuation.inputs.sources import Reading, Sheet
+
+
+def read_toml(path: Path, reading: Reading) -> dict[str, Any]:
+    text = re.sub("\r\n?", "\n", reading.text(path)).rstrip("\0\x1a")
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        number = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(number[1]) - 1].strip() if number else ""
+        mend = 'put text and percentages in straight quotes, as in "3%", use a decimal point, and write paths with /'
+        reading.fail(f"this is not valid TOML ({error}); {mend}", path, row=int(number[1]) if number else None, value=line)
+
+
+class BasisBuilder:
+    """Problems are gathered as it goes, so that one run lists them all."""
+
+    def __init__(self, entries: list[Entry], file: str, folder: Path, reading: Reading, sheets: Mapping[str, Sheet]) -> None:
+        self.file, self.folder, self.reading = file, folder, reading
+        self.sheets = {squash(name): sheet for name, sheet in sheets.items()}
+        self.settings = Settings(entries, reading)
+        self.dialect = reading.dialect = reading.dialect.over(Dialect(**self.settings.section("files")))
+
+    def _attempt(self, key: str, build: Callable[[], Any]) -> Any:
+        """One part of the basis, or None if it has a problem. It is read apart from the problems found so far."""
+        earlier, self.reading.problems = self.reading.problems, []
+        try:
+            return self.reading.attempt(build)
+        except ModelError as error:
+            self.settings.fault(key, str(error), self.file)
+            return None
+        finally:
+            self.reading.problems[:0] = earlier
+
+    def _source(self, key: str) -> Source:
+        given = self.settings[key]
+        if isinstance(given, pd.DataFrame):
+            return given
+        return self.sheets.get(squash(given)) or self.folder / given.replace("\\", "/")
+
+    def _curve(self) -> Curve | None:
+        s = self.settings
+        if ("market.rate" in s.places) == ("market.curve" in s.places):
+            s.fault("market.rate", "give either market.rate or market.curve", self.file)
+            return None
+        if "market.curve" not in s.given:
+            for key in ("curve_name", "volatility_adjustment", "ultimate_forward_rate", "last_liquid_point"):
+                if s[f"market.{key}"]:
+                    s.fault(f"market.{key}", "this needs market.curve, not a flat rate; remove it")
+            return Curve.flat(s["market.rate"]) if "market.rate" in s.given else None
+        choice = (s["market.curve_name"], bool(s["market.volatility_adjustment"]), s["valuation_date"])
+        maturities, rates = read_spot_rates(self._source("market.curve"), self.reading, *choice)
+        liquid = maturities <= max(s["market.last_liquid_point"] or maturities[-1], maturities[0])
+        if s["market.ultimate_forward_rate"] is not None:
+            return SmithWilson.fit(maturities[liquid], rates[liquid], s["market.ultimate_forward_rate"], s["market.smith_wilson_alpha"]).curve()
+        if s["market.smith_wilson_alpha"]:
+            s.fault("market.smith_wilson_alpha", "this needs market.ultimate_forward_rate")
+        return Curve.from_annual(maturities[liquid], rates[liquid])
+
+    def _by_sex(self, key: str, read: Callable[[str], dict[str, Any]]) -> dict[str, Any]:
+        """Tables under UNISEX or under both sexes, from one key or from its M and F."""
+        keys = {sex: f"{key}.{sex}" for sex in SEXES if f"{key}.{sex}" in self.settings.given}
+        if key in self.settings.given and keys:
+            raise ModelError("give one table here, or one for each of M and F, not both")
+        tables = read(key) if key in self.settings.given else {}
+        for sex, own in keys.items():
+            found = read(own)
+            if sex not in found and len(found) == 1 and UNISEX not in found:
+                raise ModelError(f"the table given for {sex} holds rates for the other sex only")
+            tables[sex] = found.get(sex) or found[UNISEX]
+        if len(tables) == 1 and UNISEX not in tables:
+            raise ModelError("there are rates for one sex only; give both M and F, or one table with a column q")
+        return tables
+
+    def _mortality(self) -> tuple[Mortality, ...]:
+        s = self.settings
+
+        def read(key: str) -> dict[str, Any]:
+            text = s[key] if isinstance(s[key], str) else ""
+            if re.fullmatch(r"\w+\s*\(.*\)", text) and squash(text) not in self.sheets:
+                return {UNISEX: parse_makeham(text)}
+            return {} if text.lower() == "none" else read_life_tables(self._source(key), self.reading)
+
+        def read_scale(key: str) -> dict[str, Any]:
+            if s["decrements.base_year"] is None or s["valuation_date"] is None:
+                raise ModelError("improvement needs decrements.base_year and valuation_date")
+            return read_improvements(self._source(key), self.reading, int(s["decrements.base_year"]))
+
+        tables, scales = self._by_sex("decrements.mortality", read), self._by_sex("decrements.improvement", read_scale)
+        if scales and not (tables and all(isinstance(table, LifeTable) for table in tables.values())):
+            raise ModelError("improvement needs a mortality table, not a law")
+        sexes = SEXES if max(len(tables), len(scales)) > 1 else tuple(tables)
+        chosen = [(tables.get(sex) or tables[UNISEX], scales.get(sex) or scales.get(UNISEX)) for sex in sexes]
+        return tuple(replace(table, improvement=scale) if scale else table for table, scale in chosen)
+
+    def _dynamic_lapse(self) -> DynamicLapse | None:
+        terms, switch = self.settings.section("decrements.dynamic_lapse"), self.settings.given.get("decrements.dynamic_lapse")
+        dynamic = DynamicLapse(**terms)
+        if dynamic.low > dynamic.high:
+            raise ModelError("low must not exceed high")
+        return dynamic if switch or (terms and switch is None) else None
+
+    def _real_world(self) -> RealWorld:
+        terms = self.settings.section("real_world")
+        process = parse_process(terms.pop("model")) if "model" in terms else None
+        if process:
+            process.require_mean()
+            if process.mu:
+                terms.setdefault("expected_return", process.mu + process.convexity + self.settings["market.dividend_yield"])
+        return RealWorld(process, **terms)
+
+    def _assets(self) -> AssetPlan:
+        terms = self.settings.section("alm")
+        invested = terms.get("bonds", 0.0) + terms.get("equity", 0.0)
+        terms.setdefault("cash", max(1 - invested, 0.0))
+        if abs(terms["cash"] + invested - 1) > 1e-6:
+            raise ModelError(f"cash, bonds and equity add up to {terms['cash'] + invested:.1%}; make them 100%")
+        if "funding_ratio" in terms and "initial_surplus" in terms:
+            raise ModelError("give funding_ratio or initial_surplus, not both")
+        return AssetPlan(**terms | {"years": int(terms["years"]) if "years" in terms else None})
+
+    def build(self, plans: Mapping[str, dict[str, Any]], sensitivities: Mapping[str, dict[str, Any]]) -> Basis:
+        """`plans` and `sensitivities` come from a workbook's sheets, and join those among the keys."""
+        s, reading = self.settings, self.reading
+        reading.today = s["valuation_date"] or reading.today
+        if "market.model" not in s.places:
+            s.fault("market.model", "give the process, such as vg(sigma=0.2, nu=0.25, theta=-0.2)", self.file)
+        process = s["market.model"] and self._attempt("market.model", lambda: parse_process(s["market.model"]))
+        curve, measure = self._attempt("market.curve", self._curve), Measure(s["market.measure"])
+        if process:
+            self._attempt("market.model", lambda: Market.under(measure, process, curve or Curve.flat(0.0), s["market.dividend_yield"]))
+        assumptions = Assumptions(
+            mortality=self._attempt("decrements.mortality", self._mortality),
+            mortality_multiplier=s["decrements.mortality_multiplier"],
+            lapse=s["decrements.lapse"],
+            dynamic_lapse=self._attempt("decrements.dynamic_lapse", self._dynamic_lapse),
+            expense=s["expenses.per_policy"],
+            inflation=s["expenses.inflation"],
+            valuation_date=s["valuation_date"],
+        )
+        listed = self._attempt("plans", lambda: read_plans(self._source("plans"), reading)) if "plans" in s.given else {}
+        real_world, assets = self._attempt("real_world", self._real_world), self._attempt("alm", self._assets)
+        reading.finish()
+        return Basis(
+            process,
+            measure,
+            curve,
+            s["market.dividend_yield"],
+            assumptions,
+            real_world,
+            assets,
+            {name: Shock(**moves) for name, moves in {**sensitivities, **s.named["sensitivities"]}.items()},
+            s["stress.symmetric_adjustment"],
+            self.folder / s["stress.rules"] if s["stress.rules"] else None,
+            {**plans, **listed, **s.named["plans"]},
+            s.columns,
+            self.dialect,
+            s.shown,
+            dict(reading.sources),
+            tuple(reading.notes),
+        )

@@ -1,0 +1,84 @@
+"""Turns what a caller passes, whether paths, data frames or dictionaries, into a checked book and basis."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from valuation.basis import Basis, Book
+from valuation.inputs.basis import BasisBuilder, read_toml
+from valuation.inputs.dialect import Dialect
+from valuation.inputs.policies import read_plans, read_policies
+from valuation.inputs.problems import InputError
+from valuation.inputs.reader import Source
+from valuation.inputs.settings import flatten
+from valuation.inputs.sources import Reading
+from valuation.inputs.workbook import InputWorkbook
+from valuation.inputs.workbook_file import WorkbookFile, is_workbook
+
+BasisSource = str | os.PathLike[str] | Mapping[str, Any] | Basis
+
+
+def open_workbook(source: Any, reading: Reading) -> InputWorkbook | None:
+    """The source as a workbook, if it is an xlsx file or a live one."""
+    if hasattr(source, "sheet_names"):
+        return InputWorkbook(source, reading)
+    if isinstance(source, str | os.PathLike):
+        path = Path(source)
+        if path.suffix.lower() not in (".csv", ".txt", ".tsv", ".parquet", ".toml") and is_workbook(data := reading.load(path), path):
+            return InputWorkbook(WorkbookFile(data, path, reading), reading)
+    return None
+
+
+def load_basis(source: BasisSource, reading: Reading) -> Basis:
+    if isinstance(source, Basis):
+        reading.dialect = reading.dialect.over(source.dialect)
+        reading.today = source.assumptions.valuation_date or reading.today
+        reading.sources |= source.sources
+        reading.notes += source.notes
+        return source
+    if isinstance(source, Mapping):
+        tree, file, folder = source, "the basis", Path()
+    elif workbook := open_workbook(source, reading):
+        return workbook.basis()
+    else:
+        tree, file, folder = read_toml(Path(source), reading), str(source), Path(source).parent
+    return BasisBuilder(list(flatten(tree, file)), file, folder, reading, {}).build({}, {})
+
+
+def table_in(source: Any, name: str, reading: Reading) -> Source:
+    """A Floorline workbook's sheet of this name, or else the source itself."""
+    workbook = open_workbook(source, reading)
+    return (workbook and not reading.dialect.sheet and workbook.sheet(name)) or source
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """What every portfolio command reads."""
+
+    policies: Any
+    basis: BasisSource | None = None
+    premiums: Source | None = None
+    skip_invalid: bool = False
+    dialect: Dialect | None = None
+
+    def load(self, solving: str = "") -> tuple[Book, Basis]:
+        reading = Reading(self.dialect or Dialect())
+        workbook = open_workbook(self.policies, reading)
+        if self.basis is None and workbook is None:
+            if isinstance(self.policies, str | os.PathLike):
+                reading.load(Path(self.policies))
+            raise InputError("a basis is needed: name a TOML file with --basis, or use a workbook from `floorline init`")
+        own = workbook if workbook and workbook.sheet("Basis") else None
+        if self.basis is None and workbook:
+            basis = workbook.basis()
+        else:
+            assert self.basis is not None
+            basis = load_basis(self.basis, reading)
+            if own and (sheet := own.sheet("Plans")):
+                basis = replace(basis, plans=read_plans(sheet, reading) | basis.plans)
+                reading.finish()
+        policies = (own and not reading.dialect.sheet and own.sheet("Policies")) or self.policies
+        premiums = self.premiums if self.premiums is not None or not workbook else workbook.sheet("Premiums")
+        return read_policies(policies, basis, reading, premiums, self.skip_invalid, solving), basis

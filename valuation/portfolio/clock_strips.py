@@ -1,0 +1,69 @@
+"""LBSC for a fund's whole strip of puts, on one set of clock paths."""
+
+import numpy as np
+from numba import njit
+
+from models.core import Array
+from models.draws import stream
+from models.market import Market
+from models.processes import Brownian, Subordinated
+from products.blocks import PutStrips
+from valuation.pricing.engine import Settings
+from valuation.pricing.lbsc import conditional_put
+from valuation.pricing.sampling import sobol_scores
+from valuation.pricing.vector_math import FAST
+
+_SCRAMBLES = 32
+DEFAULT_PATHS = 1024
+
+
+@njit(cache=True, nogil=True, fastmath=FAST, error_model="numpy")
+def _strip(variances: Array, growth: Array, units: Array, strikes: Array, aim: bool) -> Array:
+    """The mean bound over the paths, for strikes (guarantees, months) per unit of forward; 0 asks for nothing.
+
+    `variances` is the log price's variance by each month end and `growth` the martingale's mean, given the clock.
+    """
+    puts = np.zeros(strikes.shape)
+    means, steps, loadings, terms = np.empty((4, units.size))
+    held = np.flatnonzero(units)
+    for month in range(units.size):
+        count = np.searchsorted(held, month, "right")
+        if count == 0 or strikes[:, month].max() <= 0:
+            continue
+        total = units[: month + 1].sum()
+        for path in range(variances.shape[0]):
+            before = 0.0
+            for i in range(count):  # by time reversal the latest deposit is the first fixing
+                deposit = held[count - 1 - i]
+                means[i] = units[deposit] / total * growth[path, month - deposit]
+                steps[i], before = variances[path, month - deposit] - before, variances[path, month - deposit]
+            for leg in range(strikes.shape[0]):
+                if strikes[leg, month] > 0:
+                    work = (loadings[:count], terms[:count])
+                    puts[leg, month] += conditional_put(means[:count], steps[:count], strikes[leg, month], aim, *work)
+    return puts / variances.shape[0]
+
+
+def lbsc_strips(strips: PutStrips, market: Market, settings: Settings) -> tuple[Array, Array]:
+    """The puts, and the standard error of each policy's weighted sum of them."""
+    process = market.process
+    assert isinstance(process, Subordinated)
+    drift, diffusion = process.loadings
+    puts, errors, uncertain = strips.intrinsic(), np.zeros(len(strips.units)), strips.uncertain()
+    size = 2 ** int(np.log2(max((settings.paths or DEFAULT_PATHS) // _SCRAMBLES, 2)))
+    scrambles, size = (1, 1) if isinstance(process, Brownian) else (_SCRAMBLES, size)
+    for policy in np.flatnonzero(uncertain.any(axis=(0, 2))):
+        months = np.flatnonzero(uncertain[:, policy].any(axis=0))[-1] + 1
+        needed, forwards = uncertain[:, policy, :months], strips.forwards[policy, :months]
+        strikes = np.divide(strips.strikes[:, policy, :months], forwards, out=np.zeros(needed.shape), where=needed)
+        steps, samples = np.full(months, 1 / 12), []
+        for scramble in range(scrambles):
+            rng = stream(settings.seed, 3, scramble)
+            clock = np.cumsum(process.clock.bridged(rng, steps, sobol_scores(rng, 4, size)).T, axis=1).copy("C")
+            growth = np.exp((drift + diffusion**2 / 2) * clock - process.convexity * np.cumsum(steps))
+            units = strips.units[policy, :months].copy()
+            samples.append(_strip(diffusion**2 * clock, growth, units, strikes, settings.aim) * forwards)
+        puts[:, policy, :months] = np.where(needed, np.mean(samples, axis=0), puts[:, policy, :months])
+        values = np.einsum("slm,lm->s", samples, strips.weights[:, policy, :months])
+        errors[policy] = values.std() / np.sqrt(max(scrambles - 1, 1)) + 1e-7 * values.mean()
+    return puts, errors

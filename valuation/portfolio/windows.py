@@ -1,0 +1,121 @@
+"""Calls on an index's averaging windows: from shared tables, from any engine, or along the forward path."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from models.core import Array
+from models.market import Market
+from models.processes import Process
+from products.blocks import Chain, Option, Side, Window
+from valuation.pricing.engine import Settings
+from valuation.pricing.extremes import Walk, extreme_options
+from valuation.pricing.grid import MAX_WORK, Exponent, Grid
+from valuation.pricing.recursion import CERTAIN, chain_range, put_ratios
+from valuation.pricing.registry import price_option
+
+_RATE_SPACING = 0.04
+
+
+class _PutTable:
+    """Puts at every strike on an average of mean 1 whose forwards grow at a flat rate."""
+
+    def __init__(self, process: Process, times: Array, rate: float, tolerance: float) -> None:
+        from scipy.interpolate import CubicSpline
+        from scipy.ndimage import maximum_filter1d
+
+        exponent, terms = Exponent.of(process), np.exp(rate * (times - times[-1]))
+        chain = Chain.of_deposits(np.diff(times, prepend=0.0)[::-1], terms[None, ::-1])
+        low, high = chain_range(chain, exponent, tolerance / 30)
+        last, points, coarser = np.array([len(times) - 1]), 256, None
+        while True:
+            self.nodes = Grid(low, high, points).nodes[3:-4]
+            ratios = put_ratios(chain, exponent, Grid(low, high, points), last, self.nodes[None, :, None])[0, :, 0]
+            self.ratios = CubicSpline(self.nodes, ratios)
+            if coarser is not None:
+                self.errors = maximum_filter1d(np.abs(coarser(np.clip(self.nodes, *coarser.x[[0, -1]])) - ratios)[8:-8], 17)
+                self.errors = np.pad(self.errors, 8, "edge") + tolerance / 30
+                if self.errors.max() < tolerance or points >= 2**16 or 16 * points * len(times) > MAX_WORK:
+                    break
+            coarser, points = self.ratios, 2 * points
+
+    def calls(self, strikes: Array) -> Array:
+        """Calls and their errors. Outside the grid the time value is nil."""
+        logs = np.log(np.maximum(strikes, 1e-300))
+        inside = (logs > self.nodes[0]) & (logs < self.nodes[-1])
+        calls = np.where(inside, strikes * (self.ratios(np.clip(logs, self.nodes[0], self.nodes[-1])) - 1) + 1, 0.0)
+        return np.array([np.maximum(calls, np.maximum(1 - strikes, 0)), inside * strikes * np.interp(logs, self.nodes, self.errors)])
+
+
+@lru_cache(maxsize=512)
+def _table(process: Process, times: bytes, node: int, tolerance: float) -> _PutTable:
+    return _PutTable(process, np.frombuffer(times), node * _RATE_SPACING, tolerance)
+
+
+def _equivalent_rates(times: Array, forwards: Array) -> Array:
+    """The flat rates whose weights give the average the same second, and the same third, cumulant as these."""
+    steps, guess = np.diff(times, prepend=0.0), math.log(forwards[-1] / forwards[0]) / (times[-1] - times[0])
+    trials = guess + np.array([-0.02, 0.0, 0.02])
+    terms = np.vstack([np.exp(np.outer(trials, times - times[-1])), forwards])
+    tails = np.cumsum(terms[:, ::-1], axis=1)[:, ::-1] / terms.sum(axis=1, keepdims=True)
+    below, middle, above, actual = np.array([tails**2 @ steps, tails**3 @ steps]).T
+    return guess + 0.04 * (actual - middle) / (above - below)
+
+
+class FourierCalls:
+    """The curve bears on an average's shape only through the slope of its weights. So tables at a few flat rates serve
+    every year, every month of issue and every rate shift, and the mismatch is counted in the error."""
+
+    def __init__(self, market: Market, tolerance: float) -> None:
+        self.market, self.tolerance = market, tolerance
+
+    def __call__(self, window: Window, strikes: Array) -> tuple[Array, Array]:
+        process, times = self.market.process, window.times.round(12)
+        if process.volatility < CERTAIN:
+            return IntrinsicCalls(self.market)(window, strikes)
+        if window.highest:
+            distinct, places = np.unique(strikes, return_inverse=True)
+            values, errors = extreme_options(Walk(self.market, times, 1, window.start), distinct, 5 * self.tolerance, False)
+            return values[places].reshape(strikes.shape), errors[places].reshape(strikes.shape)
+        forwards = window.forwards(self.market)
+        mean = forwards.mean()
+        if len(times) == 1:
+            values, errors = _table(process, times.tobytes(), 0, self.tolerance).calls(strikes / mean)
+            return mean * values, mean * errors
+        rate, other = _equivalent_rates(times, forwards)
+        node, share = divmod(rate / _RATE_SPACING, 1)
+        left, right = (_table(process, times.tobytes(), int(node) + i, self.tolerance).calls(strikes / mean) for i in (0, 1))
+        values, errors = left + share * (right - left)
+        return mean * values, mean * (errors + np.abs(right[0] - left[0]) * (abs(rate - other) / _RATE_SPACING + 1e-3))
+
+
+class IntrinsicCalls:
+    def __init__(self, market: Market) -> None:
+        self.market = market
+
+    def __call__(self, window: Window, strikes: Array) -> tuple[Array, Array]:
+        forwards = window.forwards(self.market)
+        return np.maximum((forwards.max() if window.highest else forwards.mean()) - strikes, 0.0), np.zeros(strikes.shape)
+
+
+class EngineCalls:
+    """Each distinct strike is one block for the engine."""
+
+    def __init__(self, market: Market, engine: str, settings: Settings) -> None:
+        self.market, self.engine, self.settings = market, engine, settings
+        self.priced: dict[tuple[bytes, float], tuple[float, float]] = {}
+
+    def __call__(self, window: Window, strikes: Array) -> tuple[Array, Array]:
+        weights = (window.forwards(self.market) / len(window.times)).round(14)
+
+        def call(strike: float) -> tuple[float, float]:
+            key = (window.times.tobytes() + weights.tobytes(), strike)
+            if key not in self.priced:
+                option = Option.average(Side.CALL, strike, window.times, weights)
+                value = price_option(option, self.market.driftless(), self.engine, self.settings)[1]
+                self.priced[key] = value.price, value.error
+            return self.priced[key]
+
+        values, errors = np.array([call(strike) for strike in strikes.ravel().tolist()]).T
+        return values.reshape(strikes.shape), errors.reshape(strikes.shape)
