@@ -1,7 +1,8 @@
 """Decrements and expenses, month by month."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
+from typing import Self
 
 import numpy as np
 
@@ -70,3 +71,9 @@ class Assumptions:
     def expenses(self, months: Array) -> Array:
         """What one policy costs at the start of each month."""
         return self.expense / 12 * (1 + self.inflation) ** (months / 12)
+
+    def after(self, years: int) -> Self:
+        """The same assumptions, as they stand at a later valuation date."""
+        today = self.valuation_date
+        later = today and date(today.year + years, today.month, min(today.day, 28))
+        return replace(self, expense=self.expense * (1 + self.inflation) ** years, valuation_date=later, catastrophe=0.0)

@@ -5,7 +5,8 @@ kernels age policies through real-world scenarios. Paths are shaped (months, pat
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import astuple
+from dataclasses import astuple, replace
+from typing import Any
 
 import numpy as np
 from numba import njit
@@ -168,12 +169,13 @@ def _project_indexed(
 class Projection(ABC):
     """One contract's state along many paths. `totals` sums each of FLOWS over the paths, by month."""
 
+    contract: Any
     state: Array
     present_values: Array
 
     def __init__(self, contract: Cohort, assumptions: Assumptions, opening: list[float]) -> None:
         months = contract.months
-        self.months, self.opening = len(months), np.array(opening)
+        self.contract, self.months, self.opening = contract, len(months), np.array(opening)
         self.monthly = np.array(
             [
                 assumptions.death_rates(contract.age, contract.sex, contract.duration, months)[0],
@@ -198,6 +200,10 @@ class Projection(ABC):
     def in_force(self) -> Array:
         return self.state[3]
 
+    def _older(self, month: int, fund: float, **changes: Any) -> Cohort:
+        c = self.contract
+        return replace(c, age=c.age + month / 12, duration=c.duration + month, fund_value=np.array([fund]), **changes)
+
     @abstractmethod
     def advance(self, growth: Array, fixed: Array, discount: Array, start: int, stop: int) -> None:
         """Apply the months from `start` up to `stop` or maturity.
@@ -205,6 +211,10 @@ class Projection(ABC):
         `growth` is the asset's monthly growth. `fixed` is the sum, or for a high-water mark the highest, of each
         month's fixings over the level at the month's start; funds ignore it.
         """
+
+    @abstractmethod
+    def aged(self, month: int, path: int) -> tuple[Cohort, ...]:
+        """The contract as it stands on one path after so many months; then its base contract, where that differs."""
 
 
 class FundProjection(Projection):
@@ -229,6 +239,17 @@ class FundProjection(Projection):
         stop = min(stop, self.months)
         _project_fund(*terms, growth, discount, start, stop, self.state, self.present_values, self.totals)
 
+    def aged(self, month: int, path: int) -> tuple[Cohort, ...]:
+        c, (fund, death, maturity, _) = self.contract, self.state[:, path]
+        due, flexible = np.flatnonzero(self.monthly[4, month:]), np.full(1, None, object)
+        flexible[0] = (due, self.monthly[4, month + due]) if due.size else None
+        changes = {
+            "premium": c.premium * (1 + c.premium_growth) ** ((c.duration + month) // 12 - c.duration // 12),
+            "death_guarantee": 0 * c.death_guarantee + death,  # NaN stays NaN
+            "maturity_guarantee": 0 * c.maturity_guarantee + maturity,
+        }
+        return (self._older(month, fund, flexible_premiums=flexible, **changes),)
+
 
 class IndexedProjection(Projection):
     """The state is the account, the index ratio, the past fixings' part of 1 + R, the chance of being in force, and
@@ -237,11 +258,7 @@ class IndexedProjection(Projection):
     def __init__(self, contract: IndexedContracts, assumptions: Assumptions) -> None:
         c = contract
         crediting, fixings, duration = int(c.crediting[0]), int(c.fixings[0]), int(c.duration[0])
-        if crediting == HIGH_WATER:
-            past = float(duration * fixings >= 12)
-        else:
-            observed = duration % 12 if crediting != ASIAN_END or c.remaining[0] < 12 else 0
-            past = observed * fixings // 12 / fixings
+        past = self._past_share(c, duration)
         account = c.fund_value[0]
         super().__init__(c, assumptions, [account, c.index_ratio[0], past * c.index_average[0], 1.0, account])
         terms = (c.premium, c.participation, c.floor, c.cap, np.nan_to_num(c.maturity_guarantee), c.guaranteed_rate)
@@ -252,6 +269,26 @@ class IndexedProjection(Projection):
         terms = (self.terms, self.calendar, self.monthly)
         stop = min(stop, self.months)
         _project_indexed(*terms, growth, fixed, discount, start, stop, self.state, self.present_values, self.totals)
+
+    @staticmethod
+    def _past_share(contract: IndexedContracts, elapsed: int) -> float:
+        """What the past fixings' mean, or their highest, is multiplied by in the state."""
+        crediting, fixings = int(contract.crediting[0]), int(contract.fixings[0])
+        if crediting == HIGH_WATER:
+            return float(elapsed * fixings >= 12)
+        observing = crediting <= COMPOUND or (crediting == ASIAN_END and contract.term[0] - elapsed < 12)
+        return observing * (elapsed % 12 * fixings // 12) / fixings
+
+    def index_state(self, month: int) -> tuple[Array, Array]:
+        """`index_ratio` and `index_average` on every path after so many months."""
+        share = self._past_share(self.contract, int(self.contract.duration[0]) + month)
+        return self.state[1], self.state[2] / share if share else np.ones(self.state.shape[1])
+
+    def aged(self, month: int, path: int) -> tuple[Cohort, ...]:
+        c, (ratio, average) = self.contract, self.index_state(month)
+        changes = {"index_ratio": ratio[[path]], "index_average": average[[path]]}
+        changes["maturity_guarantee"] = c.maturity_guarantee * (1 + c.guaranteed_rate) ** (month / 12)
+        return tuple(self._older(month, self.state[row, path], **changes) for row in (0, 4))
 
 
 def projection_of(contract: Cohort, assumptions: Assumptions) -> Projection:

@@ -60,6 +60,10 @@ class Basis:
     def market(self) -> Market:
         return Market.under(self.measure, self.process, self.curve, self.dividend_yield)
 
+    def in_market(self, market: Market, assumptions: Assumptions) -> Self:
+        """With a market whose measure is already fixed."""
+        return replace(self, process=market.process, measure=Measure.MEAN_CORRECTING, curve=market.curve, assumptions=assumptions)
+
     def shocked(self, shock: Shock) -> Self:
         """A rate shock refits the measure, as a basis edited by hand would. A volatility shock scales the result."""
         basis = replace(self, curve=shock.on_curve(self.curve), assumptions=shock.on_assumptions(self.assumptions))
@@ -69,7 +73,7 @@ class Basis:
         volatility = process.volatility + shock.volatility
         require(volatility >= 0, f"volatility is {process.volatility:.1%}, and cannot fall by {-shock.volatility:.1%}")
         scaled = process.scaled(volatility / process.volatility) if volatility * process.volatility else Brownian(volatility)
-        return replace(basis, process=scaled, measure=Measure.MEAN_CORRECTING)
+        return basis.in_market(replace(basis.market, process=scaled), basis.assumptions)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,1 @@
+"""Market-consistent values inside real-world scenarios: one-year risk and ALM."""
