@@ -76,4 +76,6 @@ class Assumptions:
         """The same assumptions, as they stand at a later valuation date."""
         today = self.valuation_date
         later = today and date(today.year + years, today.month, min(today.day, 28))
-        return replace(self, expense=self.expense * (1 + self.inflation) ** years, valuation_date=later, catastrophe=0.0)
+        return replace(
+            self, expense=self.expense * (1 + self.inflation) ** years, valuation_date=later, catastrophe=0.0
+        )

@@ -65,13 +65,20 @@ def _arguments(parts: list[str], order: list[str]) -> dict[str, Any]:
 def parse_process(text: str) -> p.Process:
     name, parts = _split(text, "vg(sigma=0.2, nu=0.25, theta=-0.2)")
     require(name in _FORMS, f"there is no process {name!r}; choose from {', '.join(_FORMS)}")
-    forms = _FORMS[name]
-    arguments = _arguments(parts, list(forms[0][1]))
+    arguments = _arguments(parts, list(_FORMS[name][0][1]))
     per_year, mu = arguments.pop("per_year", 1.0), arguments.pop("mu", 0.0)
+    return build_process(name, arguments, per_year, mu)
+
+
+def build_process(name: str, arguments: dict[str, Any], per_year: float = 1.0, mu: float = 0.0) -> p.Process:
+    """From parameters that are quoted for 1 / per_year of a year."""
+    forms = _FORMS[name]
     require(per_year > 0, "per_year must be positive")
     for build, powers in forms:
         if set(powers) == set(arguments):
-            annual = {key: value * per_year ** powers[key] if powers[key] else value for key, value in arguments.items()}
+            annual = {
+                key: value * per_year ** powers[key] if powers[key] else value for key, value in arguments.items()
+            }
             process = build(**annual, per_year=per_year) if name == "gh" else build(**annual)
             require(
                 process.volatility < _MAX_VOLATILITY,

@@ -69,7 +69,9 @@ class FundInduction:
 
     def _factor(self, moneyness: Array) -> Array:
         assert self.dynamic
-        return np.clip(1 - self.dynamic.slope * (moneyness - self.dynamic.threshold), self.dynamic.low, self.dynamic.high)
+        return np.clip(
+            1 - self.dynamic.slope * (moneyness - self.dynamic.threshold), self.dynamic.low, self.dynamic.high
+        )
 
     def _lapses(self, states: Array) -> Array:
         if not self.dynamic:
@@ -81,7 +83,9 @@ class FundInduction:
     def _surviving(self, states: Array) -> Array:
         return (1 - self.dying[:, None]) * (1 - self._lapses(states))
 
-    def _steps(self, strikes: Array, puts: Callable[[Array], Array], cash: Callable[[Array], Array] | None = None) -> Steps:
+    def _steps(
+        self, strikes: Array, puts: Callable[[Array], Array], cash: Callable[[Array], Array] | None = None
+    ) -> Steps:
         log_drift, never = np.log(self.fee * self.schedule.growth), np.zeros(len(self.kept), bool)
         add, carry = np.append(self.deposits[1:], 0.0), np.append(self.kept[1:], 1.0)
         return Steps(log_drift, add, carry, self.withdrawal, never, strikes, puts, self._surviving, cash)
@@ -108,7 +112,16 @@ class FundInduction:
             return roll_up * self._surviving(states) * np.where(reset[:, None], np.maximum(states, 1.0), 1.0)
 
         log_drift = np.log(self.fee * self.schedule.growth / roll_up)
-        return Steps(log_drift, none, none + 1, 0.0, reset, none[None] + 1, lambda s: roll_up * self._put_weights(s)[[leg]], staying)
+        return Steps(
+            log_drift,
+            none,
+            none + 1,
+            0.0,
+            reset,
+            none[None] + 1,
+            lambda s: roll_up * self._put_weights(s)[[leg]],
+            staying,
+        )
 
     def step_up_legs(self) -> list[int]:
         given = {DEATH: self.contract.death_guarantee[0], MATURITY: self.contract.maturity_guarantee[0]}
@@ -124,7 +137,9 @@ class FundInduction:
 
         def cash(states: Array) -> Array:
             extra_lapses = (1 - self.dying[:, None]) * (self._lapses(states) - self.lapsing[:, None])
-            surrendered = extra_lapses * (self.surrender - if_staying)[:, None] * np.maximum(states - self.withdrawal, 0.0)
+            surrendered = (
+                extra_lapses * (self.surrender - if_staying)[:, None] * np.maximum(states - self.withdrawal, 0.0)
+            )
             withdrawn = self.withdrawal * (1 - self.per_unit[:, None])
             return surrendered + withdrawn + self._surviving(states) * self.later_cash()[:, None]
 

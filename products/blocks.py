@@ -131,8 +131,10 @@ class PutStrips:
             if strike > 0 and forward > 0:
                 units = self.units[policy, month::-1]
                 held = np.flatnonzero(units)
-                yield guarantee, month, Option.average(
-                    Side.PUT, strike / forward, (held + 1) / 12, units[held] / units.sum()
+                yield (
+                    guarantee,
+                    month,
+                    Option.average(Side.PUT, strike / forward, (held + 1) / 12, units[held] / units.sum()),
                 )
 
 

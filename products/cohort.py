@@ -76,8 +76,10 @@ class Cohort:
         """0, 1, ... up to the last month of the longest contract."""
         return np.arange(self.remaining.max(initial=0))
 
-    def surrender_charges(self) -> Array:
-        years = np.minimum((self.duration[:, None] + self.months) // 12, self.surrender_charge.shape[1] - 1)
+    def surrender_charges(self, months: int | None = None) -> Array:
+        """For each of the first so many months; by default all."""
+        ahead = self.months if months is None else np.arange(months)
+        years = np.minimum((self.duration[:, None] + ahead) // 12, self.surrender_charge.shape[1] - 1)
         return np.take_along_axis(self.surrender_charge, years, axis=1)
 
     def decrements(self, assumptions: Assumptions) -> Decrements:

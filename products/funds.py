@@ -56,7 +56,9 @@ class FundContracts(Cohort):
     def pays_regularly(self) -> Array:
         """Whether a regular premium falls due after today."""
         following = self.duration + self.period - self.duration % self.period
-        return (self.premium_frequency > 0) & (self.premium > 0) & (following < np.minimum(self.premium_term, self.term))
+        return (
+            (self.premium_frequency > 0) & (self.premium > 0) & (following < np.minimum(self.premium_term, self.term))
+        )
 
     @property
     def has_two_states(self) -> Array:
@@ -134,7 +136,9 @@ class FundSchedule:
 
     def forwards(self, withdrawn: Array | None = None) -> Array:
         """The expected fund at each month's end, after the expected withdrawals from it."""
-        return self.carried * np.cumsum(self.units if withdrawn is None else self.units - self._units(withdrawn), axis=1)
+        return self.carried * np.cumsum(
+            self.units if withdrawn is None else self.units - self._units(withdrawn), axis=1
+        )
 
     def strips(self) -> PutStrips:
         """The guarantees of contracts with no step-up or withdrawal."""

@@ -100,7 +100,18 @@ def _project_fund(
             fund[p], in_force[p] = held, (alive - dying - lapsing) * (1 - ending)
             death_guarantee[p] = on_death * max(if_dead, stepping * held)
             maturity_guarantee[p] = on_end * max(if_matured, stepping * held)
-        sums = (lives * paid, lives * expense, entry, deaths, lapses, maturities, withdrawals, at_death, at_end, top_ups)
+        sums = (
+            lives * paid,
+            lives * expense,
+            entry,
+            deaths,
+            lapses,
+            maturities,
+            withdrawals,
+            at_death,
+            at_end,
+            top_ups,
+        )
         for flow in range(len(sums)):
             totals[flow, month] += sums[flow]
         totals[-1, month] += fees

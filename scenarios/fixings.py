@@ -23,16 +23,18 @@ class FixingGrid:
         fixed = levels[self.is_fixing[self.months[month]]]
         return levels[-1], fixed.max(axis=0, initial=0.0) if highest else fixed.sum(axis=0)
 
-    def bridge(
-        self, rng: np.random.Generator, growth: Array, phase: int, volatility: float, highest: bool
-    ) -> Array:
+    def bridge(self, rng: np.random.Generator, growth: Array, phase: int, volatility: float, highest: bool) -> Array:
         """What each month fixes, given its growth, with a Brownian bridge between the month ends."""
         fixed = np.empty_like(growth)
         for row in range(len(growth)):
             month = (phase + row) % 12
             steps = self.steps[self.months[month], None]
             for block in np.array_split(np.arange(growth.shape[1]), 1 + len(steps) * growth.shape[1] // 2**22):
-                noise = volatility * np.sqrt(steps) * normals(rng, (len(steps), len(block))) if len(steps) > 1 else 0 * steps
+                noise = (
+                    volatility * np.sqrt(steps) * normals(rng, (len(steps), len(block)))
+                    if len(steps) > 1
+                    else 0 * steps
+                )
                 increments = noise + 12 * steps * (np.log(growth[row, block]) - noise.sum(axis=0))
                 fixed[row, block] = self.observe(month, increments, highest)[1]
         return fixed

@@ -28,7 +28,9 @@ class Scenarios:
         return self.returns.shape[1]
 
     def __getitem__(self, chosen: Any) -> Self:
-        return type(self)(*(np.ascontiguousarray(a[:, chosen]) for a in (self.returns, self.rate_shift, self.volatility_scale)))
+        return type(self)(
+            *(np.ascontiguousarray(a[:, chosen]) for a in (self.returns, self.rate_shift, self.volatility_scale))
+        )
 
     @property
     def years(self) -> int:
@@ -108,5 +110,7 @@ class RealWorld:
             equity[np.lexsort((rng.random(count), growth))] = special.ndtri((np.arange(count) + 0.5) / count)
             moves = np.outer(matrix[0, 1:], equity) + root @ normals(rng, (2, count))
             shifts[year + 1] = shifts[year] + self.rate_volatility * moves[0]
-            log_scales[year + 1] = self.volatility_persistence * log_scales[year] + self.volatility_of_volatility * moves[1]
+            log_scales[year + 1] = (
+                self.volatility_persistence * log_scales[year] + self.volatility_of_volatility * moves[1]
+            )
         return Scenarios(returns, shifts[1:], np.exp(log_scales[1:]))

@@ -115,9 +115,13 @@ class Rules:
 
     def __post_init__(self) -> None:
         size = len(LIFE_RISKS)
-        require([len(row) for row in self.life_correlations] == [size] * size, f"life_correlations must be {size} by {size}")
+        require(
+            [len(row) for row in self.life_correlations] == [size] * size, f"life_correlations must be {size} by {size}"
+        )
         matrix = np.array(self.life_correlations)
-        sound = np.allclose(matrix, matrix.T) and np.allclose(np.diag(matrix), 1) and np.linalg.eigvalsh(matrix)[0] > -1e-9
+        sound = (
+            np.allclose(matrix, matrix.T) and np.allclose(np.diag(matrix), 1) and np.linalg.eigvalsh(matrix)[0] > -1e-9
+        )
         require(sound, "life_correlations must be symmetric and positive semi-definite, with ones on the diagonal")
         shares = (self.equity_fall, self.mortality, self.longevity, self.catastrophe, self.lapse_down, self.mass_lapse)
         require(all(0 <= share <= 1 for share in shares), "write each shock as a share between 0 and 1, such as 0.39")
@@ -146,9 +150,13 @@ class Rules:
         up_binds = capital["rates_up"] >= capital["rates_down"]
 
         def pair(first: str, second: str, correlation: float) -> float:
-            return _aggregate(np.array([capital[first], capital[second]]), np.array([[1, correlation], [correlation, 1]]))
+            return _aggregate(
+                np.array([capital[first], capital[second]]), np.array([[1, correlation], [correlation, 1]])
+            )
 
-        capital["market"] = pair("interest_rate", "equity", self.equity_with_rates_up if up_binds else self.equity_with_rates_down)
+        capital["market"] = pair(
+            "interest_rate", "equity", self.equity_with_rates_up if up_binds else self.equity_with_rates_down
+        )
         capital["life"] = _aggregate(np.array([capital[risk] for risk in LIFE_RISKS]), np.array(self.life_correlations))
         capital["total"] = pair("market", "life", self.market_with_life)
         return capital

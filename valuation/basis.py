@@ -60,9 +60,27 @@ class Basis:
     def market(self) -> Market:
         return Market.under(self.measure, self.process, self.curve, self.dividend_yield)
 
+    def described(self) -> dict[str, Any]:
+        """The keys as given, and then what they come to."""
+        process, life = self.market.process, self.assumptions
+        absent = {
+            "decrements.mortality": not life.mortality,
+            "decrements.lapse": not any(life.lapse),
+            "expenses.per_policy": not life.expense,
+        }
+        derived = {"market.measure": str(self.measure)} | {key: "none" for key, missing in absent.items() if missing}
+        shape = str(process) if len(str(process)) < 300 else f"{process.name}, a quadrature of the tilted jumps"
+        return (
+            self.settings
+            | derived
+            | {"pricing process, under the measure": shape, "its annual volatility": f"{process.volatility:.2%}"}
+        )
+
     def in_market(self, market: Market, assumptions: Assumptions) -> Self:
         """With a market whose measure is already fixed."""
-        return replace(self, process=market.process, measure=Measure.MEAN_CORRECTING, curve=market.curve, assumptions=assumptions)
+        return replace(
+            self, process=market.process, measure=Measure.MEAN_CORRECTING, curve=market.curve, assumptions=assumptions
+        )
 
     def shocked(self, shock: Shock) -> Self:
         """A rate shock refits the measure, as a basis edited by hand would. A volatility shock scales the result."""
@@ -72,7 +90,9 @@ class Basis:
         process = basis.market.process
         volatility = process.volatility + shock.volatility
         require(volatility >= 0, f"volatility is {process.volatility:.1%}, and cannot fall by {-shock.volatility:.1%}")
-        scaled = process.scaled(volatility / process.volatility) if volatility * process.volatility else Brownian(volatility)
+        scaled = (
+            process.scaled(volatility / process.volatility) if volatility * process.volatility else Brownian(volatility)
+        )
         return basis.in_market(replace(basis.market, process=scaled), basis.assumptions)
 
 
@@ -89,6 +109,11 @@ class Book:
 
     def __len__(self) -> int:
         return len(self.labels)
+
+    @property
+    def skipped(self) -> int:
+        """How many rows of the inputs were invalid."""
+        return len(self.rejects.drop_duplicates(["file", "sheet", "row"])) if len(self.rejects) else 0
 
     def bumped(self, factor: float) -> Self:
         """After the asset's price is multiplied by `factor`."""

@@ -36,13 +36,17 @@ def read_toml(path: Path, reading: Reading) -> dict[str, Any]:
         number = re.search(r"line (\d+)", str(error))
         line = text.split("\n")[int(number[1]) - 1].strip() if number else ""
         mend = 'put text and percentages in straight quotes, as in "3%", use a decimal point, and write paths with /'
-        reading.fail(f"this is not valid TOML ({error}); {mend}", path, row=int(number[1]) if number else None, value=line)
+        reading.fail(
+            f"this is not valid TOML ({error}); {mend}", path, row=int(number[1]) if number else None, value=line
+        )
 
 
 class BasisBuilder:
     """Problems are gathered as it goes, so that one run lists them all."""
 
-    def __init__(self, entries: list[Entry], file: str, folder: Path, reading: Reading, sheets: Mapping[str, Sheet]) -> None:
+    def __init__(
+        self, entries: list[Entry], file: str, folder: Path, reading: Reading, sheets: Mapping[str, Sheet]
+    ) -> None:
         self.file, self.folder, self.reading = file, folder, reading
         self.sheets = {squash(name): sheet for name, sheet in sheets.items()}
         self.settings = Settings(entries, reading)
@@ -79,7 +83,9 @@ class BasisBuilder:
         maturities, rates = read_spot_rates(self._source("market.curve"), self.reading, *choice)
         liquid = maturities <= max(s["market.last_liquid_point"] or maturities[-1], maturities[0])
         if s["market.ultimate_forward_rate"] is not None:
-            return SmithWilson.fit(maturities[liquid], rates[liquid], s["market.ultimate_forward_rate"], s["market.smith_wilson_alpha"]).curve()
+            return SmithWilson.fit(
+                maturities[liquid], rates[liquid], s["market.ultimate_forward_rate"], s["market.smith_wilson_alpha"]
+            ).curve()
         if s["market.smith_wilson_alpha"]:
             s.fault("market.smith_wilson_alpha", "this needs market.ultimate_forward_rate")
         return Curve.from_annual(maturities[liquid], rates[liquid])
@@ -121,7 +127,10 @@ class BasisBuilder:
         return tuple(replace(table, improvement=scale) if scale else table for table, scale in chosen)
 
     def _dynamic_lapse(self) -> DynamicLapse | None:
-        terms, switch = self.settings.section("decrements.dynamic_lapse"), self.settings.given.get("decrements.dynamic_lapse")
+        terms, switch = (
+            self.settings.section("decrements.dynamic_lapse"),
+            self.settings.given.get("decrements.dynamic_lapse"),
+        )
         dynamic = DynamicLapse(**terms)
         if dynamic.low > dynamic.high:
             raise ModelError("low must not exceed high")
@@ -133,7 +142,9 @@ class BasisBuilder:
         if process:
             process.require_mean()
             if process.mu:
-                terms.setdefault("expected_return", process.mu + process.convexity + self.settings["market.dividend_yield"])
+                terms.setdefault(
+                    "expected_return", process.mu + process.convexity + self.settings["market.dividend_yield"]
+                )
         return RealWorld(process, **terms)
 
     def _assets(self) -> AssetPlan:
@@ -155,7 +166,10 @@ class BasisBuilder:
         process = s["market.model"] and self._attempt("market.model", lambda: parse_process(s["market.model"]))
         curve, measure = self._attempt("market.curve", self._curve), Measure(s["market.measure"])
         if process:
-            self._attempt("market.model", lambda: Market.under(measure, process, curve or Curve.flat(0.0), s["market.dividend_yield"]))
+            self._attempt(
+                "market.model",
+                lambda: Market.under(measure, process, curve or Curve.flat(0.0), s["market.dividend_yield"]),
+            )
         assumptions = Assumptions(
             mortality=self._attempt("decrements.mortality", self._mortality),
             mortality_multiplier=s["decrements.mortality_multiplier"],
@@ -165,7 +179,9 @@ class BasisBuilder:
             inflation=s["expenses.inflation"],
             valuation_date=s["valuation_date"],
         )
-        listed = self._attempt("plans", lambda: read_plans(self._source("plans"), reading)) if "plans" in s.given else {}
+        listed = (
+            self._attempt("plans", lambda: read_plans(self._source("plans"), reading)) if "plans" in s.given else {}
+        )
         real_world, assets = self._attempt("real_world", self._real_world), self._attempt("alm", self._assets)
         reading.finish()
         return Basis(

@@ -118,6 +118,15 @@ class Column:
             raise BadCell(f"the limit is {self.show(self.high)}")
         return float(round(value)) if self.kind == Kind.WHOLE else value
 
+    def shown_default(self) -> str:
+        if self.default is None or isinstance(self.default, str):
+            return self.default or ""
+        return (
+            ("yes" if self.default else "no")
+            if self.kind == Kind.FLAG
+            else "; ".join(map(self.show, self.pieces(self.default)))
+        )
+
     def show(self, value: float) -> str:
         return f"{value * 100:g}%" if self.kind == Kind.RATE else f"{value:,.15g}"
 

@@ -15,11 +15,33 @@ from valuation.inputs.sources import Reading, Sheet
 from valuation.inputs.table import Table, objects
 
 CURVE_COLUMNS = (
-    Column("maturity", Kind.NUMBER, "Term of the spot rate", "years", low=1e-9, high=200, aliases=("term", "year", "years", "tenor")),
-    Column("rate", Kind.RATE, "Spot rate, annually compounded", "a year", low=-0.2, high=0.9, unusual=0.25, aliases=("spot", "spot_rate", "zero_rate", "yield")),
+    Column(
+        "maturity",
+        Kind.NUMBER,
+        "Term of the spot rate",
+        "years",
+        low=1e-9,
+        high=200,
+        aliases=("term", "year", "years", "tenor"),
+    ),
+    Column(
+        "rate",
+        Kind.RATE,
+        "Spot rate, annually compounded",
+        "a year",
+        low=-0.2,
+        high=0.9,
+        unusual=0.25,
+        aliases=("spot", "spot_rate", "zero_rate", "yield"),
+    ),
 )
 # A long table of several months' Smith-Wilson calibrations, whose `spot` items are the published rates.
-_DATED = (Column("date", Kind.DATE, ""), Column("item", Kind.TEXT, ""), CURVE_COLUMNS[0], Column("value", Kind.NUMBER, "", low=-1e15))
+_DATED = (
+    Column("date", Kind.DATE, ""),
+    Column("item", Kind.TEXT, ""),
+    CURVE_COLUMNS[0],
+    Column("value", Kind.NUMBER, "", low=-1e15),
+)
 _EIOPA_SHEETS = {False: "RFR_spot_no_VA", True: "RFR_spot_with_VA"}
 _FORMER_NAMES = {"czechrepublic": "czechia", "turkey": "türkiye", "republicofkorea": "southkorea"}
 
@@ -32,7 +54,9 @@ def _eiopa_table(sheet: Sheet, name: str | None, today: date | None, reading: Re
     def key(text: str) -> str:
         return _FORMER_NAMES.get(squash(text), squash(text))
 
-    matches = [place for place in countries if name and key(name) in (key(countries[place]), key(ids[place].split("_")[0]))]
+    matches = [
+        place for place in countries if name and key(name) in (key(countries[place]), key(ids[place].split("_")[0]))
+    ]
     if not matches:
         fault = f"there is no curve {name!r}{near_match(name, countries.values())}" if name else "it holds many curves"
         reading.fail(f"{fault}; set curve_name to one of {', '.join(countries.values())}", sheet.file, sheet=sheet.name)
@@ -44,7 +68,9 @@ def _eiopa_table(sheet: Sheet, name: str | None, today: date | None, reading: Re
     body = {number: [*row, *[None] * place] for number, row in rows.items() if number > 10 and len(row) > 1 and row[1]}
     cells = [objects([row[column] for row in body.values()]) for column in range(place + 1)]
     headers, places = ["", "maturity", *[countries[place]] * (place - 1)], {"maturity": 1, "rate": place}
-    return Table(reading, sheet.file, sheet.name, headers, cells, np.array(list(body)), Layout(CURVE_COLUMNS).declared, places)
+    return Table(
+        reading, sheet.file, sheet.name, headers, cells, np.array(list(body)), Layout(CURVE_COLUMNS).declared, places
+    )
 
 
 def _dated_rates(table: Table, name: str | None, today: date | None) -> tuple[Array, Array]:
@@ -52,9 +78,15 @@ def _dated_rates(table: Table, name: str | None, today: date | None) -> tuple[Ar
     offered = np.unique(dates[spot])
     chosen = [day for day in offered if squash(day) == squash(name or today) or (len(offered) == 1 and not name)]
     if not chosen:
-        table.reading.fail(f"set curve_name or valuation_date to one of its dates: {', '.join(map(str, offered))}", table.file)
+        table.reading.fail(
+            f"set curve_name or valuation_date to one of its dates: {', '.join(map(str, offered))}", table.file
+        )
     rows, maturities, rates = spot & (dates == chosen[0]), table.read("maturity"), table.read_required("value")
-    table.reject(rows & ~((maturities > 0) & (np.abs(rates) < 0.5)), "value", "a spot rate needs a maturity, and is written like 0.03")
+    table.reject(
+        rows & ~((maturities > 0) & (np.abs(rates) < 0.5)),
+        "value",
+        "a spot rate needs a maturity, and is written like 0.03",
+    )
     return maturities[rows], rates[rows]
 
 

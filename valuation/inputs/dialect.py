@@ -3,6 +3,8 @@
 import re
 from dataclasses import dataclass
 
+from valuation.inputs.problems import InputError
+
 
 @dataclass(frozen=True)
 class Dialect:
@@ -12,6 +14,12 @@ class Dialect:
     date_order: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "decimal", {".": "point", ",": "comma"}.get(self.decimal or "", self.decimal))
+        for name, choices in (("decimal", ("point", "comma")), ("date_order", ("dmy", "mdy"))):
+            if getattr(self, name) not in (None, *choices):
+                raise InputError(f"{name} is {getattr(self, name)!r}; it must be {' or '.join(choices)}")
 
     def over(self, other: "Dialect") -> "Dialect":
         return Dialect(**{name: value or getattr(other, name) for name, value in vars(self).items()})

@@ -26,7 +26,9 @@ def open_workbook(source: Any, reading: Reading) -> InputWorkbook | None:
         return InputWorkbook(source, reading)
     if isinstance(source, str | os.PathLike):
         path = Path(source)
-        if path.suffix.lower() not in (".csv", ".txt", ".tsv", ".parquet", ".toml") and is_workbook(data := reading.load(path), path):
+        if path.suffix.lower() not in (".csv", ".txt", ".tsv", ".parquet", ".toml") and is_workbook(
+            data := reading.load(path), path
+        ):
             return InputWorkbook(WorkbookFile(data, path, reading), reading)
     return None
 
@@ -69,7 +71,9 @@ class Inputs:
         if self.basis is None and workbook is None:
             if isinstance(self.policies, str | os.PathLike):
                 reading.load(Path(self.policies))
-            raise InputError("a basis is needed: name a TOML file with --basis, or use a workbook from `floorline init`")
+            raise InputError(
+                "a basis is needed: name a TOML file with --basis, or use a workbook from `floorline init`"
+            )
         own = workbook if workbook and workbook.sheet("Basis") else None
         if self.basis is None and workbook:
             basis = workbook.basis()

@@ -59,7 +59,10 @@ def _plain_rates(source: Source, reading: Reading, low: float) -> dict[str, tupl
     else:
         columns = {UNISEX: table.read_required("q")}
     reading.finish()
-    return {sex: _by_age(ages[~pd.isna(rates)], rates[~pd.isna(rates)], table.title, reading) for sex, rates in columns.items()}
+    return {
+        sex: _by_age(ages[~pd.isna(rates)], rates[~pd.isna(rates)], table.title, reading)
+        for sex, rates in columns.items()
+    }
 
 
 def _xtbml_tables(path: Path, reading: Reading, is_scale: bool) -> list[Array]:
@@ -80,7 +83,10 @@ def _xtbml_tables(path: Path, reading: Reading, is_scale: bool) -> list[Array]:
                 if (y.text or "").strip()
             ]
             rows = np.array(points).reshape(-1, 3)
-            names = [(axis.findtext("{*}AxisName") or axis.get("id") or "").lower() for axis in table.iterfind(".//{*}AxisDef")]
+            names = [
+                (axis.findtext("{*}AxisName") or axis.get("id") or "").lower()
+                for axis in table.iterfind(".//{*}AxisDef")
+            ]
             if len(names) > 1 and "age" in names[1] and "age" not in names[0] and not np.isnan(rows[:, 1]).any():
                 rows = rows[:, [1, 0, 2]]
             if len(np.unique(rows[:, 1])) == 1:
@@ -108,7 +114,11 @@ def _matrix(rows: Array) -> Array:
 
 
 def _xml_path(source: Source) -> Path | None:
-    return Path(source) if isinstance(source, str | os.PathLike) and Path(source).suffix.lower() in (".xml", ".xtbml") else None
+    return (
+        Path(source)
+        if isinstance(source, str | os.PathLike) and Path(source).suffix.lower() in (".xml", ".xtbml")
+        else None
+    )
 
 
 def read_life_tables(source: Source, reading: Reading) -> dict[str, LifeTable]:

@@ -27,19 +27,46 @@ OPTION_COLUMNS = (
     Column("model", Kind.TEXT, "The process; blank for a basket"),
     Column("measure", Kind.CHOICE, "The martingale measure", default="mean-correcting", choices=tuple(Measure)),
     Column("spot", Kind.NUMBER, "Today's price", "money", low=1e-12),
-    Column("strike", Kind.NUMBER, "Blank floats: a call then pays the final price less the average or minimum", "money", low=-1e15),
+    Column(
+        "strike",
+        Kind.NUMBER,
+        "Blank floats: a call then pays the final price less the average or minimum",
+        "money",
+        low=-1e15,
+    ),
     Column("maturity", Kind.NUMBER, "When the option pays; blank is the last of times", "years", high=MAX_YEARS),
     Column("rate", Kind.RATE, "Continuously compounded", "a year", low=-0.5, high=0.9),
     Column("dividend_yield", Kind.RATE, "Continuous", "a year", 0.0, low=-0.5, high=0.9),
-    Column("fixings", Kind.WHOLE, "Evenly spaced dates to come, the last at maturity; or `continuous`", high=MAX_FIXINGS, words={"continuous": inf}),
+    Column(
+        "fixings",
+        Kind.WHOLE,
+        "Evenly spaced dates to come, the last at maturity; or `continuous`",
+        high=MAX_FIXINGS,
+        words={"continuous": inf},
+    ),
     Column("times", Kind.NUMBER, "Any other schedule; 0 is spot", "years", high=MAX_YEARS, many=True),
     Column("weights", Kind.NUMBER, "Of the fixings or of a basket's assets, used as given; blank is equal", many=True),
     Column("past_fixings", Kind.WHOLE, "Fixings of the average that are already known", default=0.0, high=MAX_FIXINGS),
     Column("past_average", Kind.NUMBER, "Their mean; geometric for geometric_asian", "money", low=1e-12),
-    Column("terminal_weight", Kind.RATE, "w, where the underlying is w × the final price + (1 - w) × the average", "share", 0.0, high=1, bare_limit=1 + 1e-12),
+    Column(
+        "terminal_weight",
+        Kind.RATE,
+        "w, where the underlying is w × the final price + (1 - w) × the average",
+        "share",
+        0.0,
+        high=1,
+        bare_limit=1 + 1e-12,
+    ),
     Column("barrier", Kind.NUMBER, "Touching it counts", "money", low=1e-12),
     Column("volatilities", Kind.RATE, "Of a basket's assets", "a year", high=3, bare_limit=2, many=True),
-    Column("correlation", Kind.NUMBER, "A basket's matrix row by row, or one value for every pair", low=-1, high=1, many=True),
+    Column(
+        "correlation",
+        Kind.NUMBER,
+        "A basket's matrix row by row, or one value for every pair",
+        low=-1,
+        high=1,
+        many=True,
+    ),
 )
 _AVERAGED = (Payoff.ASIAN, Payoff.GEOMETRIC_ASIAN)
 
@@ -59,8 +86,16 @@ def _covariance(row: dict[str, Any]) -> Array:
     given = row["correlation"] or ((1.0,) if size == 1 else ())
     _need(len(given) in (1, size**2), "correlation", f"give {size**2} values, row by row, or one for every pair")
     matrix = np.reshape(given, (size, size)) if len(given) > 1 else given[0] + (1 - given[0]) * np.eye(size)
-    _need(np.allclose(matrix, matrix.T) and np.allclose(np.diag(matrix), 1), "correlation", "the matrix must be symmetric, with ones on its diagonal")
-    _need(np.linalg.eigvalsh(matrix)[0] > -1e-10, "correlation", "no assets can have these correlations: the matrix is not positive semi-definite")
+    _need(
+        np.allclose(matrix, matrix.T) and np.allclose(np.diag(matrix), 1),
+        "correlation",
+        "the matrix must be symmetric, with ones on its diagonal",
+    )
+    _need(
+        np.linalg.eigvalsh(matrix)[0] > -1e-10,
+        "correlation",
+        "no assets can have these correlations: the matrix is not positive semi-definite",
+    )
     return matrix * np.outer(volatilities, volatilities)
 
 
@@ -82,7 +117,7 @@ def _schedule(row: dict[str, Any], payoff: Payoff, maturity: float) -> Array:
 
 
 def _option(row: dict[str, Any]) -> tuple[Option, Market]:
-    payoff, past, continuous = Payoff(row["payoff"]), row["past_fixings"], row["fixings"] == inf
+    payoff, past, continuous = Payoff(row["payoff"]), row["past_fixings"], bool(row["fixings"] == inf)
     _need(row["maturity"] is not None or row["times"], "maturity", "this is required; fill it in")
     maturity = max(row["times"]) if row["maturity"] is None else row["maturity"]
     _need(row["strike"] is not None or payoff in (*_AVERAGED, Payoff.LOOKBACK), "strike", f"{payoff} needs a strike")
@@ -96,7 +131,11 @@ def _option(row: dict[str, Any]) -> tuple[Option, Market]:
         "correlation": payoff == Payoff.BASKET,
     }
     for name, allowed in applies.items():
-        _need(allowed or not row[name], name, f"this does not apply to {'a continuous ' * continuous}{payoff}; leave it blank")
+        _need(
+            allowed or not row[name],
+            name,
+            f"this does not apply to {'a continuous ' * continuous}{payoff}; leave it blank",
+        )
     _need(not past or row["past_average"], "past_average", "past_fixings needs the mean of those fixings")
     _need(past or not row["past_average"], "past_fixings", "past_average needs the number of those fixings")
     times, covariance = _schedule(row, payoff, maturity), _covariance(row) if payoff == Payoff.BASKET else None
@@ -113,15 +152,32 @@ def _option(row: dict[str, Any]) -> tuple[Option, Market]:
             order = np.argsort(times, kind="stable")
             process, times, weights = parse_process(row["model"]), times[order], weights[order]
         else:
-            _need(not row["model"] or row["model"].lower().startswith("gbm"), "model", "a basket is lognormal; leave this blank")
+            _need(
+                not row["model"] or row["model"].lower().startswith("gbm"),
+                "model",
+                "a basket is lognormal; leave this blank",
+            )
             held = weights > 0
-            process, weights, covariance = Brownian(float(covariance.max()) ** 0.5), weights[held], covariance[np.ix_(held, held)]
+            process, weights, covariance = (
+                Brownian(float(covariance.max()) ** 0.5),
+                weights[held],
+                covariance[np.ix_(held, held)],
+            )
         market = Market.under(Measure(row["measure"]), process, Curve.flat(row["rate"]), row["dividend_yield"])
     except ModelError as error:
         raise _Fault("model", str(error)) from None
     share = past / (past + count)
-    terms = (share, row["past_average"] or 0.0, row["terminal_weight"], continuous, row["barrier"] or np.nan, covariance)
-    return Option(payoff, Side(row["side"]), row["spot"], row["strike"], maturity, times, weights * (1 - share), *terms), market
+    terms = (
+        share,
+        row["past_average"] or 0.0,
+        row["terminal_weight"],
+        continuous,
+        row["barrier"] or np.nan,
+        covariance,
+    )
+    return Option(
+        payoff, Side(row["side"]), row["spot"], row["strike"], maturity, times, weights * (1 - share), *terms
+    ), market
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,10 +198,18 @@ def _echo(table: Table, values: dict[str, Array]) -> pd.DataFrame:
         if place in parsed:
             column = pd.Series(parsed[place])
             column = column.astype(object).mask(np.isinf(column), "continuous") if np.isinf(column).any() else column
-        elif table.separator and column.dropna().astype(str).str.fullmatch(r"-?(0|[1-9]\d{0,14})(\.\d+)?([eE]-?\d\d?)?").all():
+        elif (
+            table.separator
+            and column.dropna().astype(str).str.fullmatch(r"-?(0|[1-9]\d{0,14})(\.\d+)?([eE]-?\d\d?)?").all()
+        ):
             column = column.map(float, na_action="ignore").astype(float)
         if header:
-            whole = column.dtype == float and column.notna().all() and (column % 1 == 0).all() and (column.abs() < 1e15).all()
+            whole = (
+                column.dtype == float
+                and column.notna().all()
+                and (column % 1 == 0).all()
+                and (column.abs() < 1e15).all()
+            )
             columns[header] = column.astype("int64") if whole else column
     return pd.DataFrame(columns)
 

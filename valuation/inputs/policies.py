@@ -37,21 +37,31 @@ def _apply_plans(table: Table, values: Values, plans: dict[str, dict[str, Any]])
             continue
         values["plan"][rows] = known[name.casefold()]
         defaults = plans[known[name.casefold()]]
-        rivals = {column: next((group for group in declared.ALTERNATIVES if column in group), (column,)) for column in defaults}
-        blanks = {column: np.all([pd.isna(values[rival][rows]) for rival in rivals[column]], axis=0) for column in defaults}
+        rivals = {
+            column: next((group for group in declared.ALTERNATIVES if column in group), (column,))
+            for column in defaults
+        }
+        blanks = {
+            column: np.all([pd.isna(values[rival][rows]) for rival in rivals[column]], axis=0) for column in defaults
+        }
         for column, value in defaults.items():
             values[column][rows[blanks[column]]] = objects([value]) if isinstance(value, tuple) else value
 
 
 def _refuse_foreign_terms(table: Table, values: Values, is_fund: Array, is_indexed: Array) -> None:
     """A value that was given is never dropped in silence. Zeros and defaults are fillers, not terms."""
-    for columns, others, family in ((declared.FUND, is_indexed, "an indexed annuity"), (declared.INDEXED, is_fund, "a fund product")):
+    for columns, others, family in (
+        (declared.FUND, is_indexed, "an indexed annuity"),
+        (declared.INDEXED, is_fund, "a fund product"),
+    ):
         for column in columns:
             cells = values[column.name]
             given = ~pd.isna(cells) & (cells != column.default) & (cells != 0)
             table.reject(given & others, column.name, f"{column.name} does not apply to {family}; leave it blank")
     ratchets = is_indexed & (values["product"] != Product.POINT_TO_POINT)
-    table.reject(ratchets & ~pd.isna(values["design"]), "design", "design applies to point_to_point only; leave it blank")
+    table.reject(
+        ratchets & ~pd.isna(values["design"]), "design", "design applies to point_to_point only; leave it blank"
+    )
 
 
 def _check_funds(table: Table, values: Values, rows: Array, duration: Array) -> None:
@@ -59,26 +69,44 @@ def _check_funds(table: Table, values: Values, rows: Array, duration: Array) -> 
     due = rows & (premium > 0) & np.where(regular, ~(values["premium_term_months"] <= duration), duration == 0)
     smallest = premium * np.minimum(1 + values["premium_growth"], 1) ** (regular * np.nan_to_num(values["years_left"]))
     short = due & (smallest * (1 - values["premium_load"]) < values["fixed_cost"] - 1e-9)
-    table.reject(short, "fixed_cost", "this exceeds the premium after its load, so the fund could turn negative; lower it")
+    table.reject(
+        short, "fixed_cost", "this exceeds the premium after its load, so the fund could turn negative; lower it"
+    )
     unguaranteed = rows & np.isnan(values["maturity_guarantee"]) & np.isnan(values["death_guarantee"])
     unguaranteed &= ~table.faulted("maturity_guarantee", "death_guarantee")
-    shaped = (values["step_up"] > 0) | (values["guaranteed_rate"] != 0) | (values["guarantee_basis"] != GuaranteeBasis.FIXED)
-    table.note(unguaranteed & shaped, "both guarantees are blank, so there is none to roll up, step up or add to; 0 starts one")
+    shaped = (
+        (values["step_up"] > 0) | (values["guaranteed_rate"] != 0) | (values["guarantee_basis"] != GuaranteeBasis.FIXED)
+    )
+    table.note(
+        unguaranteed & shaped, "both guarantees are blank, so there is none to roll up, step up or add to; 0 starts one"
+    )
 
 
 def _check_indexed(table: Table, values: Values, rows: Array, duration: Array, term: Array) -> None:
-    table.reject(rows & np.isnan(values["participation"]), "participation", "an indexed annuity needs a participation rate")
-    table.reject(rows & (values["cap"] < values["floor"]), "cap", "the cap is below the floor; raise it, or leave it blank for none")
+    table.reject(
+        rows & np.isnan(values["participation"]), "participation", "an indexed annuity needs a participation rate"
+    )
+    table.reject(
+        rows & (values["cap"] < values["floor"]),
+        "cap",
+        "the cap is below the floor; raise it, or leave it blank for none",
+    )
     table.note(rows & (values["cap"] == 0), "a cap of 0 allows no credit; blank is no cap")
     fresh = rows & np.isnan(values["fund_value"]) & (duration == 0)
     values["fund_value"] = np.where(fresh, values["premium"], values["fund_value"])
-    table.reject(rows & np.isnan(values["fund_value"]), "fund_value", "an indexed annuity needs its account as last credited")
+    table.reject(
+        rows & np.isnan(values["fund_value"]), "fund_value", "an indexed annuity needs its account as last credited"
+    )
     values["premium"] = np.where(rows & np.isnan(values["premium"]), values["fund_value"], values["premium"])
     yearly = rows & _among(values["design"], (Design.ASIAN_END, Design.HIGH_WATER))
     table.reject(yearly & (term % 12 > 0), "term_months", "this design needs a term of whole years")
     term_end = rows & (values["product"] == Product.POINT_TO_POINT) & ~yearly
-    table.reject(term_end & (values["fixings"] > 1), "fixings", "term_end has one fixing; leave this blank or choose asian_end")
-    values["fixings"] = np.where(np.isnan(values["fixings"]), np.where(values["design"] == Design.ASIAN_END, 12, 1), values["fixings"])
+    table.reject(
+        term_end & (values["fixings"] > 1), "fixings", "term_end has one fixing; leave this blank or choose asian_end"
+    )
+    values["fixings"] = np.where(
+        np.isnan(values["fixings"]), np.where(values["design"] == Design.ASIAN_END, 12, 1), values["fixings"]
+    )
     too_many = (values["design"] == Design.HIGH_WATER) & (values["fixings"] * term / 12 > declared.MAX_FIXINGS)
     table.reject(too_many, "fixings", f"the limit is {declared.MAX_FIXINGS:,} fixings over the term")
 
@@ -93,7 +121,9 @@ def _check_lives(table: Table, values: Values, basis: Basis, age: Array, remaini
         rows = ((sex == code) | (len(tables) == 1)) & ~np.isnan(age + remaining)
         first, last = mortality.ages
         table.reject(rows & (youngest < first), "age", f"the mortality table starts at age {first}; extend it")
-        table.reject(rows & (oldest > last), "age", f"the mortality table ends at age {last}, before this policy does; extend it")
+        table.reject(
+            rows & (oldest > last), "age", f"the mortality table ends at age {last}, before this policy does; extend it"
+        )
     return sex
 
 
@@ -102,7 +132,10 @@ def _flexible_premiums(source: Source, table: Table, values: Values, remaining: 
     premiums = read_table(source, Layout(declared.PREMIUM_COLUMNS, "Premiums"), table.reading, may_be_empty=True)
     if not len(premiums):
         return schedules
-    ids, amounts, month, dates = *map(premiums.read_required, ("policy_id", "amount")), *map(premiums.read, ("month", "date"))
+    ids, amounts, month, dates = (
+        *map(premiums.read_required, ("policy_id", "amount")),
+        *map(premiums.read, ("month", "date")),
+    )
     if basis.assumptions.valuation_date is None:
         premiums.reject(~np.isnat(dates), "date", "a date needs valuation_date in the basis")
     by_date = np.floor(months_between(np.array(basis.assumptions.valuation_date, "M8[D]"), dates))
@@ -113,10 +146,18 @@ def _flexible_premiums(source: Source, table: Table, values: Values, remaining: 
     owners = np.array([places.get(policy_id, -1) for policy_id in ids])
     known = owners >= 0
     premiums.reject(~known, "policy_id", "there is no such policy")
-    premiums.reject(known & _among(values["product"][owners], INDEXED_PRODUCTS), "policy_id", "an indexed annuity takes no premiums")
+    premiums.reject(
+        known & _among(values["product"][owners], INDEXED_PRODUCTS), "policy_id", "an indexed annuity takes no premiums"
+    )
     outside = known & ((month < 0) | (month >= remaining[owners]))
-    premiums.reject(outside, "month" if "month" in premiums else "date", "a premium must fall from today up to the month before maturity")
-    short = known & (amounts > 0) & (amounts * (1 - values["premium_load"][owners]) < values["fixed_cost"][owners] - 1e-9)
+    premiums.reject(
+        outside,
+        "month" if "month" in premiums else "date",
+        "a premium must fall from today up to the month before maturity",
+    )
+    short = (
+        known & (amounts > 0) & (amounts * (1 - values["premium_load"][owners]) < values["fixed_cost"][owners] - 1e-9)
+    )
     premiums.reject(short, "amount", "after its load this does not cover the policy's fixed_cost")
     table.bad[owners[premiums.bad & known]] = True
     for rows in groups(owners):
@@ -132,9 +173,19 @@ def _by_policy_year(charges: Array) -> Array:
 
 
 def _contracts(values: Values, common: Values, is_fund: Array) -> tuple[FundContracts, IndexedContracts]:
-    common |= {name: values[name] for name in ("count", "fund_value", "premium", "maturity_guarantee", "guaranteed_rate")}
+    common |= {
+        name: values[name] for name in ("count", "fund_value", "premium", "maturity_guarantee", "guaranteed_rate")
+    }
     common |= {"row": np.arange(len(is_fund)), "surrender_charge": _by_policy_year(values["surrender_charge"])}
-    amounts = ("premium_growth", "premium_load", "fixed_cost", "fund_charge", "fee_rate", "death_guarantee", "withdrawal")
+    amounts = (
+        "premium_growth",
+        "premium_load",
+        "fixed_cost",
+        "fund_charge",
+        "fee_rate",
+        "death_guarantee",
+        "withdrawal",
+    )
     funds = FundContracts(
         **common,
         **{name: values[name] for name in (*amounts, "flexible_premiums")},
@@ -157,7 +208,12 @@ def _contracts(values: Values, common: Values, is_fund: Array) -> tuple[FundCont
 
 
 def read_policies(
-    source: Source, basis: Basis, reading: Reading, premiums: Source | None = None, skip_invalid: bool = False, solving: str = ""
+    source: Source,
+    basis: Basis,
+    reading: Reading,
+    premiums: Source | None = None,
+    skip_invalid: bool = False,
+    solving: str = "",
 ) -> Book:
     """`solving` names a column that may be left blank, because it is to be solved for."""
     table = read_table(source, Layout(declared.POLICY_COLUMNS, "Policies", basis.columns), reading)
@@ -171,7 +227,9 @@ def read_policies(
     _apply_plans(table, values, basis.plans)
     if "plan" not in table:
         table.require("product")
-    table.reject(pd.isna(values["product"]), "product", f"give the product, here or in the row's plan: {', '.join(Product)}")
+    table.reject(
+        pd.isna(values["product"]), "product", f"give the product, here or in the row's plan: {', '.join(Product)}"
+    )
     is_fund, is_indexed = _among(values["product"], FUND_PRODUCTS), _among(values["product"], INDEXED_PRODUCTS)
     _refuse_foreign_terms(table, values, is_fund, is_indexed)
     duration, age, term = resolve_timing(table, values, basis.assumptions.valuation_date)
@@ -179,14 +237,21 @@ def read_policies(
         values[solving] = np.nan_to_num(values[solving], nan=1.0)
     values["floor"], values["years_left"] = np.nan_to_num(values["floor"]), (term - duration) / 12
     _check_indexed(table, values, is_indexed, duration, term)
-    table.note(is_fund & (duration > 0) & np.isnan(values["fund_value"]) & ~table.bad, "an in-force policy has no fund_value; 0 is used")
+    table.note(
+        is_fund & (duration > 0) & np.isnan(values["fund_value"]) & ~table.bad,
+        "an in-force policy has no fund_value; 0 is used",
+    )
     for column in declared.POLICY_COLUMNS:
         if column.default is not None:
-            values[column.name][pd.isna(values[column.name])] = objects([column.default]) if column.many else column.default
+            values[column.name][pd.isna(values[column.name])] = (
+                objects([column.default]) if column.many else column.default
+            )
     _check_funds(table, values, is_fund, duration)
     sex = _check_lives(table, values, basis, age, term - duration)
     no_premiums = np.full(len(table), None, object)
-    values["flexible_premiums"] = no_premiums if premiums is None else _flexible_premiums(premiums, table, values, term - duration, basis)
+    values["flexible_premiums"] = (
+        no_premiums if premiums is None else _flexible_premiums(premiums, table, values, term - duration, basis)
+    )
 
     if not skip_invalid or table.bad.all():
         reading.finish()
@@ -200,8 +265,15 @@ def read_policies(
         reading.notes.append(f"{count:,} invalid rows were skipped and are not in any total")
     valid = ~table.bad
     values = {name: cells[valid] for name, cells in values.items()}
-    common = {"age": age[valid], "sex": sex[valid], "duration": duration[valid].astype(np.intp), "term": term[valid].astype(np.intp)}
-    labels = pd.DataFrame({name: values[name] for name in ("policy_id", "product", "plan", "count")}).fillna({"plan": ""})
+    common = {
+        "age": age[valid],
+        "sex": sex[valid],
+        "duration": duration[valid].astype(np.intp),
+        "term": term[valid].astype(np.intp),
+    }
+    labels = pd.DataFrame({name: values[name] for name in ("policy_id", "product", "plan", "count")}).fillna(
+        {"plan": ""}
+    )
     return Book(labels, *_contracts(values, common, is_fund[valid]), rejects, reading.sources, tuple(reading.notes))
 
 
@@ -211,4 +283,8 @@ def read_plans(source: Source, reading: Reading) -> dict[str, dict[str, Any]]:
     table.reject_repeats("plan", objects([name and name.casefold() for name in names]), "plan")
     columns = {column.name: table.read(column.name) for column in declared.PLAN_COLUMNS[1:]}
     filled = {name: ~pd.isna(cells) for name, cells in columns.items()}
-    return {plan: {name: cells[row] for name, cells in columns.items() if filled[name][row]} for row, plan in enumerate(names) if plan}
+    return {
+        plan: {name: cells[row] for name, cells in columns.items() if filled[name][row]}
+        for row, plan in enumerate(names)
+        if plan
+    }

@@ -28,7 +28,9 @@ def _first_given(table: Table, options: dict[str, Array], slack: float, unit: st
     for name, values in others:
         with np.errstate(invalid="ignore"):  # whole life less whole life
             differs = np.abs(result - values) > slack
-        table.reject(differs, name, f"this disagrees with {lead} or its other stand-in by over {slack:g} {unit}; keep one")
+        table.reject(
+            differs, name, f"this disagrees with {lead} or its other stand-in by over {slack:g} {unit}; keep one"
+        )
         result = np.where(np.isnan(result), values, result)
     return result
 
@@ -43,7 +45,9 @@ def resolve_timing(table: Table, values: dict[str, Array], valuation_date: date 
         table.reject(values[name] > today, name, f"this is after the valuation date {valuation_date}")
 
     since_issue = np.floor(months_between(values["issue_date"], today))
-    duration = _first_given(table, {"duration_months": values["duration_months"], "issue_date": since_issue}, 1, "month")
+    duration = _first_given(
+        table, {"duration_months": values["duration_months"], "issue_date": since_issue}, 1, "month"
+    )
     duration = np.where(table.faulted("duration_months", "issue_date"), np.nan, np.nan_to_num(duration))
 
     ages = {"age": values["age"], "birth_date": months_between(values["birth_date"], today) / 12}
@@ -64,9 +68,15 @@ def resolve_timing(table: Table, values: dict[str, Array], valuation_date: date 
     terms = {"term_months": values["term_months"], "term_years": in_years.round(), "maturity_date": to_maturity}
     term = _first_given(table, terms, 1, "month")
     unknown = np.all([pd.isna(values[name]) for name in terms], axis=0)
-    table.reject(unknown & ~table.faulted(*terms), "term_months", "give term_months, term_years or maturity_date, or write whole life")
+    table.reject(
+        unknown & ~table.faulted(*terms),
+        "term_months",
+        "give term_months, term_years or maturity_date, or write whole life",
+    )
     term = np.where(np.isinf(term), duration + np.ceil((LIMITING_AGE - age) * 12 - 1e-6), term)
     blamed = next((name for name in terms if name in table), "term_months")
-    table.reject(term <= duration, blamed, "the policy has matured: its term must exceed duration_months; remove the row")
+    table.reject(
+        term <= duration, blamed, "the policy has matured: its term must exceed duration_months; remove the row"
+    )
     table.reject(term - duration > 12 * MAX_YEARS, blamed, f"the limit is {MAX_YEARS} years")
     return duration, age, term

@@ -99,7 +99,9 @@ class Layout:
         for name, theirs in self.renamed.items():
             if name not in places:
                 hint = near_match(theirs, headers)
-                faults.append(Problem(f"[columns] takes {name} from {theirs!r}, but there is no such column{hint}", **where))
+                faults.append(
+                    Problem(f"[columns] takes {name} from {theirs!r}, but there is no such column{hint}", **where)
+                )
         if unknown and warn:
             reading.notes.append(f"{where['file']}: unknown columns are ignored: {', '.join(unknown)}")
         if faults:
@@ -115,7 +117,9 @@ def _choose(sheets: list[Sheet], layout: Layout, reading: Reading) -> tuple[Shee
         asked = reading.dialect.sheet if layout.sheet in ("Policies", "Options", "Quotes", "Prices") else None
         named = [sheet for sheet in sheets if squash(sheet.name) == squash(asked or layout.sheet)]
         if asked and not named:
-            reading.fail(f"there is no sheet {asked!r}; the sheets are {', '.join(sheet.name for sheet in sheets)}", file)
+            reading.fail(
+                f"there is no sheet {asked!r}; the sheets are {', '.join(sheet.name for sheet in sheets)}", file
+            )
         sheets = named or sheets
     found = [(layout.score(row), sheet, number, row) for sheet in sheets for number, row in sheet.head()]
     if not found:
@@ -140,7 +144,9 @@ def _is_aside(filled: list[Any], layout: Layout, headers: list[str]) -> str | No
     return "a repeated header was passed over" if list(map(text_of, filled)) == [h for h in headers if h] else None
 
 
-def read_rows(sheet: Sheet, after: int, headers: list[str], layout: Layout, reading: Reading) -> tuple[list[Array], Array]:
+def read_rows(
+    sheet: Sheet, after: int, headers: list[str], layout: Layout, reading: Reading
+) -> tuple[list[Array], Array]:
     """The cells below row `after` by column, and the rows' numbers."""
     width, blocks, numbers = len(headers), [], []
     asides: dict[str, list[int]] = {}
@@ -159,17 +165,27 @@ def read_rows(sheet: Sheet, after: int, headers: list[str], layout: Layout, read
                     asides.setdefault(aside, []).append(number)
                     continue
                 if filled[-1] == UNCLOSED_QUOTE:
-                    reading.fail("a quotation mark opens here and runs over later rows; close or remove it", sheet.file, row=number)
+                    reading.fail(
+                        "a quotation mark opens here and runs over later rows; close or remove it",
+                        sheet.file,
+                        row=number,
+                    )
                 if sheet.separator and any(text_of(cell) for cell in row[width:]):
                     mend = f"this row has more cells than the header; put quotes round any value that holds {sheet.separator!r}"
-                    reading.problems.append(Problem(mend, sheet.file, row=number, value=sheet.separator.join(row[width:])))
+                    reading.problems.append(
+                        Problem(mend, sheet.file, row=number, value=sheet.separator.join(row[width:]))
+                    )
                     continue
                 if sheet.separator and any(headers[len(row) :]):
-                    asides.setdefault("this row is shorter than the header, and its last cells were taken as blank", []).append(number)
+                    asides.setdefault(
+                        "this row is shorter than the header, and its last cells were taken as blank", []
+                    ).append(number)
                 row = [*row[:width], *[None] * (width - len(row))]
             kept.append(row)
             numbers.append(number)
-        blocks.append([_shared(objects(column), bool(sheet.separator)) for column in zip(*kept)] or [objects([])] * width)
+        blocks.append(
+            [_shared(objects(column), bool(sheet.separator)) for column in zip(*kept)] or [objects([])] * width
+        )
     for aside, where in asides.items():
         more = f" and {len(where) - 1:,} more" if len(where) > 1 else ""
         reading.notes += [f"{sheet.file}, row {where[0]}{more}: {aside}"] if aside else []

@@ -20,11 +20,16 @@ from valuation.inputs.table import Table
 
 
 def _columns(years: int) -> list[Column]:
-    months = [Column(f"month_{m}", Kind.NUMBER, "", low=1e-9, high=50, aliases=(f"m{m}",)) for m in range(12 * years + 1)]
+    months = [
+        Column(f"month_{m}", Kind.NUMBER, "", low=1e-9, high=50, aliases=(f"m{m}",)) for m in range(12 * years + 1)
+    ]
     shocks = [
         Column(f"{name}_{year}", kind, "", low=low, high=high, aliases=(name,) * (year == 1))
         for year in range(1, years + 1)
-        for name, kind, low, high in (("rate_shift", Kind.RATE, -0.5, 0.5), ("volatility_scale", Kind.NUMBER, 1e-9, 1e3))
+        for name, kind, low, high in (
+            ("rate_shift", Kind.RATE, -0.5, 0.5),
+            ("volatility_scale", Kind.NUMBER, 1e-9, 1e3),
+        )
     ]
     return [*months, *shocks]
 
@@ -49,7 +54,9 @@ def _headerless(opened: list[Sheet] | pd.DataFrame, file: str, layout: Layout, r
         numbers, indent = np.arange(1, len(opened) + 1), 0
     else:
         heads = [(sheet, sheet.head()) for sheet in opened]
-        sheet, head = max(heads, key=lambda entry: sum(_numbers_in(row) - len(row) / 3 for _, row in entry[1] if _numbers_in(row)))
+        sheet, head = max(
+            heads, key=lambda entry: sum(_numbers_in(row) - len(row) / 3 for _, row in entry[1] if _numbers_in(row))
+        )
         data = [(number, row) for number, row in head if _numbers_in(row) > 1]
         if not data:
             reading.fail("no scenarios were found; each row holds 1 and then each month's gross return", file)
@@ -65,7 +72,11 @@ def read_scenarios(source: Source, reading: Reading, years: int | None, real_wor
     """The first `years` years, or all the whole years. Shocks that the file lacks are drawn as the basis says."""
     opened, layout = open_source(source, reading), Layout(_columns(MAX_YEARS), "Scenarios")
     file = "the scenarios data frame" if isinstance(source, pd.DataFrame) else str(source)
-    tops = [list(opened.columns)] if isinstance(opened, pd.DataFrame) else [row for sheet in opened for _, row in sheet.head(5)]
+    tops = (
+        [list(opened.columns)]
+        if isinstance(opened, pd.DataFrame)
+        else [row for sheet in opened for _, row in sheet.head(5)]
+    )
     named = any(layout.score(row) > 2 for row in tops)
     table = read_table(opened, layout, reading) if named else _headerless(opened, file, layout, reading)
     if not 0 < len(table) <= MAX_SCENARIOS:
@@ -73,20 +84,37 @@ def read_scenarios(source: Source, reading: Reading, years: int | None, real_wor
     months = sum(name.startswith("month") for name in table.places) - ("month_0" in table)
     years = years or max(months // 12, 1)
     if months < 12 * years:
-        reading.fail(f"each row needs 1 and then {12 * years} monthly gross returns, but the rows hold {months + 1} values", file)
+        reading.fail(
+            f"each row needs 1 and then {12 * years} monthly gross returns, but the rows hold {months + 1} values", file
+        )
     start = table.read("month_0")
-    table.reject(np.abs(start - 1) > 1e-9, "month_0", "a scenario starts with 1, followed by gross returns such as 0.98402")
+    table.reject(
+        np.abs(start - 1) > 1e-9, "month_0", "a scenario starts with 1, followed by gross returns such as 0.98402"
+    )
     returns = np.array([table.read_required(f"month_{month}") for month in range(1, 12 * years + 1)])
 
     def shocks(name: str) -> Array | None:
-        return np.array([table.read_required(f"{name}_{year + 1}") for year in range(years)]) if f"{name}_1" in table else None
+        return (
+            np.array([table.read_required(f"{name}_{year + 1}") for year in range(years)])
+            if f"{name}_1" in table
+            else None
+        )
 
     shifts, scales = shocks("rate_shift"), shocks("volatility_scale")
     reading.finish()
     logs = np.log(returns)
-    if len(table) > 20 and logs.std(axis=1).min() > 1e-9 and np.corrcoef(logs[-2:])[0, 1] > 0.85 and logs[-1].std() > 2.5 * logs[0].std():
-        reading.notes.append(f"{file}: these look like accumulated index levels; each value must be one month's gross return")
+    if (
+        len(table) > 20
+        and logs.std(axis=1).min() > 1e-9
+        and np.corrcoef(logs[-2:])[0, 1] > 0.85
+        and logs[-1].std() > 2.5 * logs[0].std()
+    ):
+        reading.notes.append(
+            f"{file}: these look like accumulated index levels; each value must be one month's gross return"
+        )
     drawn = real_world.with_shocks(returns, seed)
     if (shifts is None and real_world.rate_volatility) or (scales is None and real_world.volatility_of_volatility):
         reading.notes.append(f"{file} holds returns only, so rate and volatility shocks are drawn as [real_world] says")
-    return Scenarios(returns, drawn.rate_shift if shifts is None else shifts, drawn.volatility_scale if scales is None else scales)
+    return Scenarios(
+        returns, drawn.rate_shift if shifts is None else shifts, drawn.volatility_scale if scales is None else scales
+    )

@@ -23,31 +23,115 @@ def _correlation(name: str, between: str) -> Column:
 
 
 def _share(name: str, default: float | None) -> Column:
-    return Column(f"alm.{name}", Kind.RATE, f"Share of the general account in {name}", "share", default, high=1, bare_limit=_ALL)
+    return Column(
+        f"alm.{name}", Kind.RATE, f"Share of the general account in {name}", "share", default, high=1, bare_limit=_ALL
+    )
 
 
 SETTINGS = (
     Column("valuation_date", Kind.DATE, "Needed when policies carry dates, and for mortality improvement"),
     Column("market.model", Kind.TEXT, "The process, such as vg(sigma=0.2, nu=0.25, theta=-0.2)"),
     Column("market.measure", Kind.CHOICE, "The martingale measure", default="mean-correcting", choices=tuple(Measure)),
-    Column("market.rate", Kind.RATE, "Flat and continuously compounded; give this or curve", "a year", low=-0.2, high=0.5, unusual=0.2),
+    Column(
+        "market.rate",
+        Kind.RATE,
+        "Flat and continuously compounded; give this or curve",
+        "a year",
+        low=-0.2,
+        high=0.5,
+        unusual=0.2,
+    ),
     Column("market.curve", Kind.TEXT, "A table of maturity and rate, an EIOPA workbook, or a sheet of this workbook"),
     Column("market.curve_name", Kind.TEXT, "The country or currency in an EIOPA workbook, such as Euro"),
     Column("market.volatility_adjustment", Kind.FLAG, "Take EIOPA's curve with the volatility adjustment", default=0.0),
-    Column("market.ultimate_forward_rate", Kind.RATE, "Extrapolate the curve to this rate by Smith-Wilson", "a year", high=0.2, aliases=("market.ufr",)),
-    Column("market.smith_wilson_alpha", Kind.NUMBER, "Speed of convergence; blank follows EIOPA's rule", low=0.01, high=5),
-    Column("market.last_liquid_point", Kind.NUMBER, "Points of the curve beyond this are left out", "years", low=1e-9, high=200),
-    Column("market.dividend_yield", Kind.RATE, "Continuous; applies to the index, while funds reinvest", "a year", 0.0, -0.2, 0.5, unusual=0.15),
+    Column(
+        "market.ultimate_forward_rate",
+        Kind.RATE,
+        "Extrapolate the curve to this rate by Smith-Wilson",
+        "a year",
+        high=0.2,
+        aliases=("market.ufr",),
+    ),
+    Column(
+        "market.smith_wilson_alpha", Kind.NUMBER, "Speed of convergence; blank follows EIOPA's rule", low=0.01, high=5
+    ),
+    Column(
+        "market.last_liquid_point",
+        Kind.NUMBER,
+        "Points of the curve beyond this are left out",
+        "years",
+        low=1e-9,
+        high=200,
+    ),
+    Column(
+        "market.dividend_yield",
+        Kind.RATE,
+        "Continuous; applies to the index, while funds reinvest",
+        "a year",
+        0.0,
+        -0.2,
+        0.5,
+        unusual=0.15,
+    ),
     Column("decrements.mortality", Kind.TEXT, "makeham(a, b, c), a table, an XTbML file or a sheet; blank is none"),
-    Column("decrements.mortality.M", Kind.TEXT, "In place of mortality: the table for men", aliases=("decrements.mortality.male",)),
-    Column("decrements.mortality.F", Kind.TEXT, "In place of mortality: the table for women", aliases=("decrements.mortality.female",)),
-    Column("decrements.mortality_multiplier", Kind.RATE, "Applied to every annual death rate", "share", 1.0, high=10, bare_limit=10),
+    Column(
+        "decrements.mortality.M",
+        Kind.TEXT,
+        "In place of mortality: the table for men",
+        aliases=("decrements.mortality.male",),
+    ),
+    Column(
+        "decrements.mortality.F",
+        Kind.TEXT,
+        "In place of mortality: the table for women",
+        aliases=("decrements.mortality.female",),
+    ),
+    Column(
+        "decrements.mortality_multiplier",
+        Kind.RATE,
+        "Applied to every annual death rate",
+        "share",
+        1.0,
+        high=10,
+        bare_limit=10,
+    ),
     Column("decrements.improvement", Kind.TEXT, "An improvement scale: a table or an XTbML file"),
-    Column("decrements.improvement.M", Kind.TEXT, "In place of improvement: the scale for men", aliases=("decrements.improvement.male",)),
-    Column("decrements.improvement.F", Kind.TEXT, "In place of improvement: the scale for women", aliases=("decrements.improvement.female",)),
-    Column("decrements.base_year", Kind.WHOLE, "The year to which the table's rates apply, for improvement", low=1900, high=2200, aliases=("decrements.improvement_base_year",)),
-    Column("decrements.lapse", Kind.RATE, "By policy year; the last repeats", "a year", (0.0,), high=1, bare_limit=_ALL, many=True),
-    Column("decrements.dynamic_lapse", Kind.FLAG, "Lapse rate × clip(1 - slope × (guarantee / fund - threshold), low, high)", default=0.0),
+    Column(
+        "decrements.improvement.M",
+        Kind.TEXT,
+        "In place of improvement: the scale for men",
+        aliases=("decrements.improvement.male",),
+    ),
+    Column(
+        "decrements.improvement.F",
+        Kind.TEXT,
+        "In place of improvement: the scale for women",
+        aliases=("decrements.improvement.female",),
+    ),
+    Column(
+        "decrements.base_year",
+        Kind.WHOLE,
+        "The year to which the table's rates apply, for improvement",
+        low=1900,
+        high=2200,
+        aliases=("decrements.improvement_base_year",),
+    ),
+    Column(
+        "decrements.lapse",
+        Kind.RATE,
+        "By policy year; the last repeats",
+        "a year",
+        (0.0,),
+        high=1,
+        bare_limit=_ALL,
+        many=True,
+    ),
+    Column(
+        "decrements.dynamic_lapse",
+        Kind.FLAG,
+        "Lapse rate × clip(1 - slope × (guarantee / fund - threshold), low, high)",
+        default=0.0,
+    ),
     Column("decrements.dynamic_lapse.slope", Kind.NUMBER, "Blank is 1.25", high=100),
     Column("decrements.dynamic_lapse.threshold", Kind.NUMBER, "Blank is 1.1", high=10),
     Column("decrements.dynamic_lapse.low", Kind.NUMBER, "Blank is 0.5", high=10),
@@ -55,22 +139,74 @@ SETTINGS = (
     Column("expenses.per_policy", Kind.NUMBER, "Paid monthly in advance", "money a year", 0.0),
     Column("expenses.inflation", Kind.RATE, "Of the expense", "a year", 0.0, low=-0.2, high=0.5, unusual=0.2),
     Column("real_world.model", Kind.TEXT, "The process of the scenarios; blank is the market's"),
-    Column("real_world.expected_return", Kind.RATE, "Continuous and total; blank follows the model's mu, or else the forward rates", "a year", low=-0.5, high=0.9, unusual=0.25),
-    Column("real_world.rate_volatility", Kind.RATE, "Standard deviation of a parallel shift after one year", "a year", 0.0, high=0.05),
-    Column("real_world.volatility_of_volatility", Kind.RATE, "Standard deviation of the log of a scale on the process after one year", "a year", 0.0, high=5, bare_limit=2),
-    Column("real_world.volatility_persistence", Kind.NUMBER, "Share of the log scale that lasts from one year to the next", "share", 0.5, high=1),
+    Column(
+        "real_world.expected_return",
+        Kind.RATE,
+        "Continuous and total; blank follows the model's mu, or else the forward rates",
+        "a year",
+        low=-0.5,
+        high=0.9,
+        unusual=0.25,
+    ),
+    Column(
+        "real_world.rate_volatility",
+        Kind.RATE,
+        "Standard deviation of a parallel shift after one year",
+        "a year",
+        0.0,
+        high=0.05,
+    ),
+    Column(
+        "real_world.volatility_of_volatility",
+        Kind.RATE,
+        "Standard deviation of the log of a scale on the process after one year",
+        "a year",
+        0.0,
+        high=5,
+        bare_limit=2,
+    ),
+    Column(
+        "real_world.volatility_persistence",
+        Kind.NUMBER,
+        "Share of the log scale that lasts from one year to the next",
+        "share",
+        0.5,
+        high=1,
+    ),
     _correlation("equity_rate", "the year's return and its rate shift"),
     _correlation("equity_volatility", "the year's return and its volatility move"),
     _correlation("rate_volatility", "the rate shift and the volatility move"),
-    Column("alm.years", Kind.WHOLE, "Length of the projection; blank is 10, or up to the last maturity if sooner", "years", low=1, high=MAX_YEARS),
+    Column(
+        "alm.years",
+        Kind.WHOLE,
+        "Length of the projection; blank is 10, or up to the last maturity if sooner",
+        "years",
+        low=1,
+        high=MAX_YEARS,
+    ),
     _share("cash", None),
     _share("bonds", 0.0),
     _share("equity", 0.0),
-    Column("alm.bond_term", Kind.NUMBER, "Term of the zero-coupon bonds, renewed monthly", "years", 10.0, low=1 / 12, high=100),
+    Column(
+        "alm.bond_term",
+        Kind.NUMBER,
+        "Term of the zero-coupon bonds, renewed monthly",
+        "years",
+        10.0,
+        low=1 / 12,
+        high=100,
+    ),
     Column("alm.funding_ratio", Kind.RATE, "Assets over liabilities today", "ratio", 1.1, high=10, bare_limit=10),
     Column("alm.initial_surplus", Kind.NUMBER, "In place of funding_ratio", "money", low=-1e15),
     Column("alm.trading_cost", Kind.RATE, "Of each change in the hedge", "share", 0.001, high=0.1),
-    Column("stress.symmetric_adjustment", Kind.RATE, "Added to the equity shock; EIOPA publishes it monthly", "share", low=-0.2, high=0.2),
+    Column(
+        "stress.symmetric_adjustment",
+        Kind.RATE,
+        "Added to the equity shock; EIOPA publishes it monthly",
+        "share",
+        low=-0.2,
+        high=0.2,
+    ),
     Column("stress.rules", Kind.TEXT, "A rule file in place of the Solvency II standard formula"),
     Column("files.decimal", Kind.CHOICE, "Settles numbers such as 1,234", choices=("point", "comma")),
     Column("files.date_order", Kind.CHOICE, "Settles dates such as 03/04/2025", choices=("dmy", "mdy")),
@@ -141,9 +277,13 @@ class Settings:
         def chosen(setting: str) -> str | None:
             return getattr(self.reading.dialect, setting) or self.given.get(f"files.{setting}")
 
-        settle = settle_by(lambda setting: chosen(setting) or ("point" if "," not in str(value) else None), lambda _: False)
+        settle = settle_by(
+            lambda setting: chosen(setting) or ("point" if "," not in str(value) else None), lambda _: False
+        )
         value = value.tolist() if hasattr(value, "tolist") else value
-        parsed = column.parse(str(value) if isinstance(value, bool) else value, settle, date(date.today().year + 5, 1, 1))
+        parsed = column.parse(
+            str(value) if isinstance(value, bool) else value, settle, date(date.today().year + 5, 1, 1)
+        )
         if isinstance(parsed, float) and parsed > column.unusual:
             self.reading.notes.append(f"{column.name} is {column.show(parsed)}; check that it is meant")
         return parsed
@@ -154,17 +294,25 @@ class Settings:
             return
         if section in _SECTIONS and len(entry.path) > 2:
             column = _find(entry.path[-1], _SECTIONS[section])
-            self.named[section].setdefault(".".join(entry.path[1:-1]), {})[column.name] = self._parse(column, entry.value)
+            self.named[section].setdefault(".".join(entry.path[1:-1]), {})[column.name] = self._parse(
+                column, entry.value
+            )
         elif section == "columns" and len(entry.path) == 2:
             self.columns[_find(entry.path[1], POLICY_COLUMNS).name] = text_of(entry.value)
         elif column := _BY_KEY.get(squash(key)):  # type: ignore[assignment]
             if column.name in self.places:
                 raise BadCell("this key is given twice; remove one")
-            key, self.given[column.name], self.places[column.name] = column.name, self._parse(column, entry.value), where
+            key, self.given[column.name], self.places[column.name] = (
+                column.name,
+                self._parse(column, entry.value),
+                where,
+            )
         else:
             names = [column.name for column in SETTINGS]
             elsewhere = [name for name in names if squash(name.rpartition(".")[2]) == squash(entry.path[-1])]
-            raise BadCell(f"there is no such key{near_match(key.lower(), names) or near_match(''.join(elsewhere[:1]), elsewhere)}")
+            raise BadCell(
+                f"there is no such key{near_match(key.lower(), names) or near_match(''.join(elsewhere[:1]), elsewhere)}"
+            )
         self.shown[key] = "(data frame)" if isinstance(entry.value, pd.DataFrame) else self.given.get(key, entry.value)
 
     def __getitem__(self, key: str) -> Any:

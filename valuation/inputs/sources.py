@@ -62,7 +62,9 @@ class Reading:
         except FileNotFoundError:
             self.fail("there is no such file; check the name and the folder", path)
         except (OSError, ValueError) as error:
-            self.fail("this is a folder, not a file" if os.path.isdir(path) else f"the file cannot be read ({error})", path)
+            self.fail(
+                "this is a folder, not a file" if os.path.isdir(path) else f"the file cannot be read ({error})", path
+            )
         if not data[:4096].strip(b" \t\r\n\0\xef\xbb\xbf\xff\xfe") and len(data) < 4096:
             self.fail("the file is empty", path)
         self.sources[str(path.resolve())] = hashlib.sha256(data).hexdigest()
@@ -81,7 +83,9 @@ class Reading:
             except (UnicodeError, LookupError):
                 continue
             if name == "cp1252" and not self.dialect.encoding:
-                self.notes.append(f"{path.name} is not UTF-8 and was read as Windows-1252; if names look wrong, set encoding")
+                self.notes.append(
+                    f"{path.name} is not UTF-8 and was read as Windows-1252; if names look wrong, set encoding"
+                )
             return name
         self.fail("the text cannot be decoded; set encoding (such as cp1250) by --encoding, or save it as UTF-8", path)
 

@@ -59,7 +59,9 @@ class Table:
     def require(self, *names: str) -> None:
         if missing := [name for name in names if name not in self]:
             found = ", ".join(filter(None, self.headers[:30]))
-            self.reading.fail(f"there is no column {' or '.join(missing)}; the header has: {found}", self.file, sheet=self.sheet)
+            self.reading.fail(
+                f"there is no column {' or '.join(missing)}; the header has: {found}", self.file, sheet=self.sheet
+            )
 
     def reject(self, rows: Array | Iterable[int], name: str, message: str) -> None:
         """Records a problem in these rows, given as a mask or as places. A cell gets one problem at most."""
@@ -95,7 +97,11 @@ class Table:
 
     @cached_property
     def _conventions(self) -> dict[tuple[str, str], set[str]]:
-        return {(setting, name): self._evidence(setting, name) for setting in ("decimal", "date_order") for name in self.places}
+        return {
+            (setting, name): self._evidence(setting, name)
+            for setting in ("decimal", "date_order")
+            for name in self.places
+        }
 
     @cached_property
     def _may_use_commas(self) -> bool:
@@ -108,7 +114,9 @@ class Table:
             return chosen
         if setting == "decimal" and not self._may_use_commas:
             return "point"
-        found = self._conventions[setting, name] or set().union(*(self._conventions[setting, other] for other in self.places))
+        found = self._conventions[setting, name] or set().union(
+            *(self._conventions[setting, other] for other in self.places)
+        )
         return next(iter(found)) if len(found) == 1 else None
 
     def _plain_numbers(self, column: Column, distinct: Array) -> tuple[Array, Array]:
@@ -135,17 +143,23 @@ class Table:
         distinct = distinct.astype(object)
         values = np.full(len(distinct) + 1, blank, dtype)
         numbers, sound = self._plain_numbers(column, distinct)
-        in_percent = column.kind == Kind.RATE and re.search(r"%|percent|\bbps?\b", self.headers[self.places[name]].lower())
+        in_percent = column.kind == Kind.RATE and re.search(
+            r"%|percent|\bbps?\b", self.headers[self.places[name]].lower()
+        )
         sound &= not in_percent
         if sound.any():
             values[:-1][sound] = numbers[sound]
-        settle = settle_by(lambda setting: self._convention(setting, name), lambda s: bool(getattr(self.reading.dialect, s)))
+        settle = settle_by(
+            lambda setting: self._convention(setting, name), lambda s: bool(getattr(self.reading.dialect, s))
+        )
         faults: dict[str, list[int]] = {}
         for code in np.flatnonzero(~sound).tolist():
             try:
                 if text := text_of(distinct[code]):
                     if in_percent and "%" not in text and text != "0":
-                        raise BadCell("the header says percent, so this is ambiguous; write 3% or 0.03 under a plain header")
+                        raise BadCell(
+                            "the header says percent, so this is ambiguous; write 3% or 0.03 under a plain header"
+                        )
                     values[code] = column.parse(distinct[code], settle, self.reading.today)
             except BadCell as fault:
                 faults.setdefault(str(fault), []).append(code)

@@ -55,14 +55,22 @@ class InputWorkbook:
             if key:
                 entries.append(Entry(tuple(_SHORT_KEYS.get(squash(key), key).split(".")), value, where))
             elif value is not None and text_of(value):
-                self.reading.problems.append(replace(where, message="this value has no key beside it", value=text_of(value)))
+                self.reading.problems.append(
+                    replace(where, message="this value has no key beside it", value=text_of(value))
+                )
         return entries
 
     def _sensitivities(self, sheet: Sheet) -> dict[str, dict[str, Any]]:
         table = read_table(sheet, Layout(SENSITIVITY_COLUMNS, "Sensitivities"), self.reading, may_be_empty=True)
-        names, moves = table.read_required("name"), {column.name: table.read(column.name) for column in SENSITIVITY_COLUMNS[1:]}
+        names, moves = (
+            table.read_required("name"),
+            {column.name: table.read(column.name) for column in SENSITIVITY_COLUMNS[1:]},
+        )
         table.reject_repeats("name", names, "name")
-        return {name: {key: cells[row] for key, cells in moves.items() if pd.notna(cells[row])} for row, name in enumerate(names)}
+        return {
+            name: {key: cells[row] for key, cells in moves.items() if pd.notna(cells[row])}
+            for row, name in enumerate(names)
+        }
 
     def basis(self) -> Basis:
         keys, plans, shocks = map(self.sheet, ("Basis", "Plans", "Sensitivities"))
@@ -73,4 +81,6 @@ class InputWorkbook:
         for name in ("Curve", "Mortality"):
             if (sheet := self.sheet(name)) and squash(name) not in named and len(sheet.head(6)) > 5:
                 self.reading.notes.append(f"the {name} sheet is not used, because the Basis sheet does not name it")
-        return builder.build(read_plans(plans, self.reading) if plans else {}, self._sensitivities(shocks) if shocks else {})
+        return builder.build(
+            read_plans(plans, self.reading) if plans else {}, self._sensitivities(shocks) if shocks else {}
+        )

@@ -52,7 +52,9 @@ class WorkbookFile:
         except InputError:
             raise
         except Exception as error:  # a damaged archive fails in many ways, deep inside zipfile, zlib or the XML parser
-            self.reading.fail(f"this is not an xlsx workbook, or it is damaged ({error}); save it again as .xlsx", self.name)
+            self.reading.fail(
+                f"this is not an xlsx workbook, or it is damaged ({error}); save it again as .xlsx", self.name
+            )
 
     def _open(self, data_only: bool) -> Any:
         from openpyxl import load_workbook

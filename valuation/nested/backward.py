@@ -110,14 +110,24 @@ def surfaces(
     years, volatility = (months - wanted[0]) / 12, process.volatility
     deviation = volatility * scales.max() ** 0.75 * math.sqrt(min(years, 1.0) if steps.reset.any() else years)
     margin, drift = min(max(3 * deviation, 8 * volatility, 0.05), 4.5), steps.log_drift[wanted[0] :].sum()
-    low = math.log(span[0]) - margin + min(drift + shifts.min() * years, 0.0) - steps.reset.any() * 2 * volatility * years**0.5
+    low = (
+        math.log(span[0])
+        - margin
+        + min(drift + shifts.min() * years, 0.0)
+        - steps.reset.any() * 2 * volatility * years**0.5
+    )
     high = math.log(span[1] + steps.add[wanted[0] :].sum()) + margin + max(drift + shifts.max() * years, 0.0) / 2
     low = min(low, math.log(1e-3 * steps.take)) if steps.take else low
     buffer = min(max(8 * volatility * scales.max() ** 0.5, 0.3), 2.5)
     width = math.ceil(2 * (high - low + 2 * buffer)) / 2  # rounded, so that policies share transforms
     detail = max(volatility * scales.min() ** 0.5 * math.sqrt((months - wanted[-1]) / 12), 1e-4) / 6
-    affordable = [size for size in _SIZES if size * 12 * years <= _WORK * (4 if steps.take or steps.reset.any() else 1)] or [384]
-    points = next((size for size in affordable if width / size <= detail and not steps.take and not steps.reset.any()), affordable[-1])
+    affordable = [
+        size for size in _SIZES if size * 12 * years <= _WORK * (4 if steps.take or steps.reset.any() else 1)
+    ] or [384]
+    points = next(
+        (size for size in affordable if width / size <= detail and not steps.take and not steps.reset.any()),
+        affordable[-1],
+    )
     grid = Grid(low - buffer, low - buffer + width, points)
     edge = max(int(buffer / grid.spacing), 3)
     states = np.exp(np.clip(grid.nodes, grid.nodes[edge], grid.nodes[-edge - 1]))

@@ -56,6 +56,8 @@ def roll_forward(
         grown = assets[month] * np.where(assets[month] > 0, growth[month], cash[month])
         monthly["investment_return"][month] = grown - assets[month]
         assets[month + 1] = grown + hedge_result[month] - monthly["net_outgo"][month]
-    loss = ((sums.option_paid * to_month_end - hedge_result) * discount[1:]).sum(axis=0) + discount[-1] * sums.option[-1]
+    loss = ((sums.option_paid * to_month_end - hedge_result) * discount[1:]).sum(axis=0) + discount[-1] * sums.option[
+        -1
+    ]
     yearly = {name: amounts.reshape(scenarios.years, 12, -1).sum(axis=1) for name, amounts in monthly.items()}
     return Account(assets[::12], yearly, loss - option_value)

@@ -72,27 +72,42 @@ def _band(
                     for i in range(count):
                         means[i] = stakes[2, r] * shares[i] * growth[path, i]
                     means[count] = (stakes[1, r] * funds[f] + (0.0 if count else stakes[2, r])) * growth[path, count]
-                    put = conditional_put(means[:size], variances[path, :size], stakes[0, r], True, loadings[:size], terms[:size])
+                    put = conditional_put(
+                        means[:size], variances[path, :size], stakes[0, r], True, loadings[:size], terms[:size]
+                    )
                     out[f, r, v] += chances[path] * put
 
 
-def _raw_values(induction: FundInduction, process: Subordinated, nodes: MarketNodes, month: int, funds: Array, seed: int) -> Array:
+def _raw_values(
+    induction: FundInduction, process: Subordinated, nodes: MarketNodes, month: int, funds: Array, seed: int
+) -> Array:
     """Shaped (funds, market nodes)."""
     schedule, lives = induction.schedule, induction.schedule.decrements
     ahead = np.arange(len(induction.kept) - month)
     shifted = np.exp(np.outer(nodes.shifts, (ahead + 1) / 12))
-    carried = schedule.carried[0, month:] / schedule.carried[0, month] * induction.fee * schedule.growth[month] * shifted
-    units = induction.deposits[month:] * induction.fee * schedule.growth[month:] * shifted[:, :1] / carried * (ahead > 0)
-    discount = schedule.discount[month + 1 :] / schedule.discount[month] / shifted / max(induction.in_force[month], 1e-250)
+    carried = (
+        schedule.carried[0, month:] / schedule.carried[0, month] * induction.fee * schedule.growth[month] * shifted
+    )
+    units = (
+        induction.deposits[month:] * induction.fee * schedule.growth[month:] * shifted[:, :1] / carried * (ahead > 0)
+    )
+    discount = (
+        schedule.discount[month + 1 :] / schedule.discount[month] / shifted / max(induction.in_force[month], 1e-250)
+    )
     forwards = np.array([carried, carried * np.cumsum(units, axis=1)])
     drift, diffusion = process.loadings
     scales = np.exp(nodes.log_scales)
-    laws = np.array([scales * drift + (scales * diffusion) ** 2 / 2, (scales * diffusion) ** 2, process.cumulant(scales)])
+    laws = np.array(
+        [scales * drift + (scales * diffusion) ** 2 / 2, (scales * diffusion) ** 2, process.cumulant(scales)]
+    )
     out = np.zeros((len(funds), len(nodes.shifts), len(scales)))
     edges = [*_DEATH_BANDS[len(ahead) > _DEATH_BANDS * 1.3], len(ahead)]
     bands = [(0, slice(start, stop)) for start, stop in zip(edges, edges[1:])] + [(1, slice(len(ahead) - 1, None))]
     for leg, band in bands:
-        chances, strikes = (lives.deaths, lives.maturities)[leg][0, month:][band], induction.guarantees[leg, month:][band]
+        chances, strikes = (
+            (lives.deaths, lives.maturities)[leg][0, month:][band],
+            induction.guarantees[leg, month:][band],
+        )
         if (exposure := chances * strikes).any():
             weights = chances * discount[:, band]
             stakes = np.vstack([weights @ strikes, (forwards[:, :, band] * weights).sum(axis=2)])
@@ -102,11 +117,21 @@ def _raw_values(induction: FundInduction, process: Subordinated, nodes: MarketNo
 
 
 def anchored_surface(
-    induction: FundInduction, process: Subordinated, nodes: MarketNodes, month: int, exact: Surface, span: tuple[float, float], seed: int
+    induction: FundInduction,
+    process: Subordinated,
+    nodes: MarketNodes,
+    month: int,
+    exact: Surface,
+    span: tuple[float, float],
+    seed: int,
 ) -> tuple[Surface, Surface]:
     """LBSC with its bias removed, and raw. `exact` holds the deterministic values at the anchors."""
     logs = chebyshev(math.log(span[0]), math.log(span[1]), _FUND_NODES)
-    grid = np.clip(exact.low + exact.spacing * np.arange(len(exact.table)), logs[0] - 2 * exact.spacing, logs[-1] + 2 * exact.spacing)
+    grid = np.clip(
+        exact.low + exact.spacing * np.arange(len(exact.table)),
+        logs[0] - 2 * exact.spacing,
+        logs[-1] + 2 * exact.spacing,
+    )
     if np.ptp(logs) < 4 * exact.spacing:
         grid = np.clip(grid, logs[0], logs[-1])
     raw = polynomial_weights(logs, grid) @ _raw_values(induction, process, nodes, month, np.exp(logs), seed)

@@ -28,11 +28,15 @@ class FundValues:
         is_dynamic = bool(lapses_dynamically(contract, stage.assumptions)[0])
         self.induction = induction = FundInduction(contract, stage.assumptions, stage.market.curve, is_dynamic)
         self.legs = induction.step_up_legs() if contract.step_up[0] else []
-        options = [induction.step_up_steps(leg) for leg in self.legs] or [induction.option_steps()][: int(contract.has_guarantee[0])]
+        options = [induction.step_up_steps(leg) for leg in self.legs] or [induction.option_steps()][
+            : int(contract.has_guarantee[0])
+        ]
         spans = self._spans(months)
         process = stage.market.process
         uses_clock = stage.engine == "lbsc" and induction.is_linear and not self.legs
-        self.options = [self._surfaces(steps, nodes.anchors if uses_clock else nodes, year_ends, spans) for steps in options]
+        self.options = [
+            self._surfaces(steps, nodes.anchors if uses_clock else nodes, year_ends, spans) for steps in options
+        ]
         if uses_clock and options:
             assert isinstance(process, Subordinated)
             for month, exact in self.options[0].items():
@@ -46,7 +50,9 @@ class FundValues:
         induction, returns = self.induction, self.stage.scenarios.returns
         fund, spans = np.full(returns.shape[1], self.projection.opening[0]), np.empty((months, 2))
         if self.legs:  # the fund over a guarantee: at most 1 after the first anniversary
-            start = max(induction.invested(0, fund[:1])[0], 1e-100) / np.maximum(induction.guarantees[self.legs, 0], 1e-100)
+            start = max(induction.invested(0, fund[:1])[0], 1e-100) / np.maximum(
+                induction.guarantees[self.legs, 0], 1e-100
+            )
             growth = np.log(returns[: months - 1]).cumsum(axis=0)
             fall = np.max(np.maximum.accumulate(np.maximum(growth, 0), axis=0) - growth, initial=0.0)
             drift = (np.log(induction.fee) - max(np.log(induction.schedule.monthly_roll_up[0, 0]), 0)) * months

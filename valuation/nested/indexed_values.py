@@ -63,7 +63,9 @@ class _Valuation:
         discount = tables.stage.market.curve.discount(years) * np.exp(-np.outer(tables.nodes.pairs[0], years))
         self.discount, self.simple, self.floor = discount, contract.crediting[0] == SIMPLE, contract.limits()[0]
         paying = (lives.deaths + lives.lapses * (1 - contract.surrender_charges()) + lives.maturities) * discount[:, 1:]
-        credits = tables.credits[row, :, : self.made[-1]] if self.made[-1] > 1 else np.zeros((len(discount), self.made[-1]))
+        credits = (
+            tables.credits[row, :, : self.made[-1]] if self.made[-1] > 1 else np.zeros((len(discount), self.made[-1]))
+        )
 
         def tail(amounts: Array) -> Array:
             return np.cumsum(amounts[:, ::-1], axis=1)[:, ::-1]
@@ -73,7 +75,10 @@ class _Valuation:
             credits = np.pad(credits, ((0, 0), (1, 0)))
             return (np.cumsum(credits, axis=1) if self.simple else np.cumprod(1 + credits, axis=1))[:, self.made]
 
-        self.paid, self.expenses = tail(paying), tail(lives.in_force * assumptions.expenses(contract.months) * discount[:, :-1])
+        self.paid, self.expenses = (
+            tail(paying),
+            tail(lives.in_force * assumptions.expenses(contract.months) * discount[:, :-1]),
+        )
         self.paths = [path(credits), path(0 * credits + self.floor)]
         self.credited = [tail(paying * accumulated) for accumulated in self.paths]
         self.maturing = lives.maturities[0, -1] * discount[:, -1]
@@ -83,7 +88,9 @@ class _Valuation:
         if needed > 0 and self.minimum.credits:
             grid = np.linspace(0, needed, 129)
             rows = np.array([self.minimum.shortfalls(calls, grid, first=1) for calls in tables.calls])
-            self.shortfalls = [Surface(table.copy(), 0.0, grid[1], logarithmic=False) for table in rows.transpose(1, 2, 0)]
+            self.shortfalls = [
+                Surface(table.copy(), 0.0, grid[1], logarithmic=False) for table in rows.transpose(1, 2, 0)
+            ]
 
     def _top_up(self, month: int, credit: int, excess: Callable[[Array], Array]) -> Array:
         """Between a few levels of the current credit, the later top-up is taken as linear in it."""
@@ -92,13 +99,20 @@ class _Valuation:
             return np.maximum(minimum.guarantee - account, 0.0) * (credit == minimum.credits or not account.any())
         needed = np.maximum(minimum.needed(account, minimum.credits - credit), 0.0) + 1e-9
         progress = np.linspace(0, 1, 13)[:, None] ** 1.5 * needed
-        levels, later = minimum.credit_for(progress), self.shortfalls[credit](needed - progress, self.tables.stage.weights(self.tables.nodes, month))
+        levels, later = (
+            minimum.credit_for(progress),
+            self.shortfalls[credit](needed - progress, self.tables.stage.weights(self.tables.nodes, month)),
+        )
         slopes = np.diff(later, axis=0) / np.diff(levels, axis=0)
         return later[0] - (slopes[:, None] * np.diff(excess(levels[:, None]), axis=0)).sum(axis=0)
 
     def at(self, month: int, bumps: Array) -> tuple[Array, Array]:
         """The liability with the index multiplied by each bump, shaped (bumps, scenarios), and the base contract's."""
-        contract, state, weights = self.contract, self.projection.state, self.tables.stage.weights(self.tables.nodes, month)
+        contract, state, weights = (
+            self.contract,
+            self.projection.state,
+            self.tables.stage.weights(self.tables.nodes, month),
+        )
         credit = int(self.made[month - 1]) if month else 0
         due = int(np.searchsorted(self.made, credit + 1))  # the month of the next credit
         ratio, average = self.projection.index_state(month)
@@ -152,5 +166,7 @@ class IndexedValues:
         return (up - down) / (2 * _BUMP)
 
 
-def indexed_tables(contracts: IndexedContracts, stage: Stage, nodes: MarketNodes, hedged: bool) -> tuple[CallTables, CallTables | None]:
+def indexed_tables(
+    contracts: IndexedContracts, stage: Stage, nodes: MarketNodes, hedged: bool
+) -> tuple[CallTables, CallTables | None]:
     return CallTables(contracts, stage, nodes), CallTables(contracts, stage, TODAY) if hedged else None

@@ -49,7 +49,12 @@ class MarketNodes:
     @cached_property
     def anchors(self) -> "MarketNodes":
         """The few of these nodes at which the deterministic engine fixes LBSC's bias."""
-        return MarketNodes(*(axis[:: max((len(axis) - 1) // (4 if len(axis) > 7 else 2), 1)] for axis in (self.shifts, self.log_scales)))
+        return MarketNodes(
+            *(
+                axis[:: max((len(axis) - 1) // (4 if len(axis) > 7 else 2), 1)]
+                for axis in (self.shifts, self.log_scales)
+            )
+        )
 
     @cached_property
     def anchoring(self) -> tuple[Array, Array]:
@@ -74,7 +79,9 @@ TODAY = MarketNodes(np.zeros(1), np.zeros(1))
 
 
 @njit(cache=True, nogil=True, fastmath=FAST, error_model="numpy")
-def _interpolate(table: Array, low: float, spacing: float, states: Array, weights: Array, logs: bool, slope: bool) -> Array:
+def _interpolate(
+    table: Array, low: float, spacing: float, states: Array, weights: Array, logs: bool, slope: bool
+) -> Array:
     out = np.empty(states.shape)
     for row in range(states.shape[0]):
         places = out[row]
@@ -90,7 +97,13 @@ def _interpolate(table: Array, low: float, spacing: float, states: Array, weight
             else:
                 a, b = -(t - 1) * (t - 2) * (t - 3) / 6, t * (t - 2) * (t - 3) / 2
                 c, d = -t * (t - 1) * (t - 3) / 2, t * (t - 1) * (t - 2) / 6
-            first, second, third, fourth, mix = table[node], table[node + 1], table[node + 2], table[node + 3], weights[s]
+            first, second, third, fourth, mix = (
+                table[node],
+                table[node + 1],
+                table[node + 2],
+                table[node + 3],
+                weights[s],
+            )
             total = 0.0
             for k in range(mix.size):
                 total += mix[k] * (a * first[k] + b * second[k] + c * third[k] + d * fourth[k])

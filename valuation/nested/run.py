@@ -125,9 +125,13 @@ def inner_engine(basis: Basis, engine: str, default: str) -> tuple[str, list[str
     """The engine that will revalue, and a note if it is not the one asked for."""
     engine = default if engine == "auto" else engine
     if engine not in NESTED_ENGINES:
-        raise NotApplicable(f"{engine} cannot revalue inside scenarios. Engines that apply: {', '.join(NESTED_ENGINES)}")
+        raise NotApplicable(
+            f"{engine} cannot revalue inside scenarios. Engines that apply: {', '.join(NESTED_ENGINES)}"
+        )
     if engine == "lbsc" and not isinstance(basis.market.process, Subordinated):
-        return "fourier", [f"{basis.market.process.name} has no usable stochastic clock, so fourier revalued in place of lbsc"]
+        return "fourier", [
+            f"{basis.market.process.name} has no usable stochastic clock, so fourier revalued in place of lbsc"
+        ]
     return engine, []
 
 

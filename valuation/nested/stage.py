@@ -52,5 +52,7 @@ class Stage:
         key, count, year = (np.array(nodes.pairs).tobytes(), month // 12), len(self.scenarios), month // 12 - 1
         if key not in self._weights:
             shifts, scales = self.scenarios.rate_shift, self.scenarios.volatility_scale
-            self._weights[key] = nodes.weights(*((shifts[year], scales[year]) if year >= 0 else (np.zeros(count), np.ones(count))))
+            self._weights[key] = nodes.weights(
+                *((shifts[year], scales[year]) if year >= 0 else (np.zeros(count), np.ones(count)))
+            )
         return self._weights[key]

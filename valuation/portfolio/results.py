@@ -45,6 +45,7 @@ class Valued:
     intrinsic: Array
     error: Array
     engine: str
+    premiums: Array | None = None  # all that are still to come, undiscounted
 
     def columns(self, curve: Curve) -> dict[str, Array]:
         values = present_values(self.flows, curve)
@@ -62,4 +63,5 @@ class Valued:
             "pv_premiums": values["premiums"],
             "pv_charges": total(values, CHARGES),
             "error": self.error,
+            "premiums": self.premiums if self.premiums is not None else values["premiums"],
         }

@@ -33,7 +33,9 @@ def _chain_puts(
         puts = strikes * put_ratios(chain, exponent, Grid(low, high, points), months, np.log(strikes)[:, None])[:, 0]
         return float((puts * weights).sum())
 
-    _, error = refine(value_on, lambda value: tightness * (OF_OPTION * value + OF_MONEY * money), 512, 8 * len(months), True)
+    _, error = refine(
+        value_on, lambda value: tightness * (OF_OPTION * value + OF_MONEY * money), 512, 8 * len(months), True
+    )
     return np.maximum(puts, 0.0), error
 
 

@@ -89,7 +89,7 @@ class Valuer:
         if route == Route.RECURSION:
             puts, top_ups, errors = rider_puts(schedule, self.market, money, self.tightness)
             intrinsic = along_forward_path(contracts, self.assumptions, self.market).intrinsic
-            return Valued(schedule.flows(puts, top_ups), intrinsic, errors, "fourier")
+            return Valued(schedule.flows(puts, top_ups), intrinsic, errors, "fourier", money - contracts.fund_value)
         strips = schedule.strips()
         puts, errors = strips.intrinsic(), np.zeros(len(contracts))
         intrinsic = np.einsum("lpm,lpm->p", puts, strips.weights)
@@ -103,7 +103,7 @@ class Valuer:
             puts, errors = lbsc_strips(strips, self.market, self.settings)
         else:
             puts, errors = engine_strips(strips, self.market, self.engine, self._block_settings())
-        return Valued(schedule.flows(puts), intrinsic, errors, self.engine)
+        return Valued(schedule.flows(puts), intrinsic, errors, self.engine, money - contracts.fund_value)
 
     def _block_settings(self) -> Settings:
         return replace(self.settings, paths=self.settings.paths or _BLOCK_PATHS)
@@ -119,7 +119,9 @@ class Valuer:
         credits, credit_errors = contracts.expected_credits(calls)
         shortfall = np.zeros((2, len(contracts)))
         for row in np.flatnonzero(contracts.has_minimum):
-            fine, coarse = (MinimumValue(contracts.one(row)).expected_shortfall(calls, points) for points in (1024, 512))
+            fine, coarse = (
+                MinimumValue(contracts.one(row)).expected_shortfall(calls, points) for points in (1024, 512)
+            )
             shortfall[:, row] = fine, abs(fine - coarse)
 
         def option_value(flows: Flows) -> Array:

@@ -76,19 +76,29 @@ def _value_part(valuer: Valuer, part: Part) -> tuple[dict[str, Array], str, Arra
     valued, count = valuer.value(part.contracts, part.route), part.contracts.count
     columns = {name: values * count for name, values in valued.columns(valuer.market.curve).items()}
     nothing = np.zeros(len(part.contracts.months))
-    return columns, valued.engine, np.array([count @ valued.flows[name] if name in valued.flows else nothing for name in FLOWS])
+    return (
+        columns,
+        valued.engine,
+        np.array([count @ valued.flows[name] if name in valued.flows else nothing for name in FLOWS]),
+    )
+
+
+def valuer_for(basis: Basis, engine: str, settings: Settings, tightness: float = 0.5) -> Valuer:
+    engine = "fourier" if engine == AUTO else engine
+    return Valuer(basis.market, basis.assumptions, engine, replace(settings, workers=Workers()), tightness)
 
 
 def value_book(
     book: Book, basis: Basis, engine: str, settings: Settings, tightness: float = 0.5, stage: str = "Valuing"
 ) -> BookValues:
-    engine = "fourier" if engine == AUTO else engine
-    valuer = Valuer(basis.market, basis.assumptions, engine, replace(settings, workers=Workers()), tightness)
+    valuer = valuer_for(basis, engine, settings, tightness)
     parts = partition(book, valuer)
-    columns = {name: np.zeros(len(book)) for name in (*VALUE_COLUMNS, "error")}
+    columns = {name: np.zeros(len(book)) for name in (*VALUE_COLUMNS, "error", "premiums")}
     engines = np.empty(len(book), object)
     flows = np.zeros((len(FLOWS), max((len(part.contracts.months) for part in parts), default=0)))
-    for part, (values, used, monthly) in zip(parts, settings.workers.map(partial(_value_part, valuer), parts, stage), strict=True):
+    for part, (values, used, monthly) in zip(
+        parts, settings.workers.map(partial(_value_part, valuer), parts, stage), strict=True
+    ):
         for name, column in values.items():
             columns[name][part.contracts.row] = column
         engines[part.contracts.row] = used
@@ -115,5 +125,7 @@ def greeks(book: Book, basis: Basis, engine: str, settings: Settings) -> dict[st
         "delta": (up - down) / 2,
         "gamma": up - 2 * middle + down,
         "rho": (option_value("Rho", rate=2e-4) - option_value("Rho", rate=-2e-4)) / 4,
-        "vega": (option_value("Vega", volatility=0.0025) - option_value("Vega", volatility=-fall)) * 0.01 / (0.0025 + fall),
+        "vega": (option_value("Vega", volatility=0.0025) - option_value("Vega", volatility=-fall))
+        * 0.01
+        / (0.0025 + fall),
     }

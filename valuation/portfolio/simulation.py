@@ -48,10 +48,16 @@ class _MarketPaths:
 
     def _kind(self, row: int) -> tuple[int, bool]:
         c = self.contracts
-        return (int(c.duration[row]) % 12, c.crediting[row] == HIGH_WATER) if isinstance(c, IndexedContracts) else (0, False)
+        return (
+            (int(c.duration[row]) % 12, c.crediting[row] == HIGH_WATER)
+            if isinstance(c, IndexedContracts)
+            else (0, False)
+        )
 
     def _observe(self, year: int, logs: Array, phase: int, highest: bool, view: Array) -> None:
-        trend = self.market.log_forward if isinstance(self.contracts, IndexedContracts) else self.market.curve.accumulation
+        trend = (
+            self.market.log_forward if isinstance(self.contracts, IndexedContracts) else self.market.curve.accumulation
+        )
         drifts = np.diff(trend(year - phase / 12 + np.append(0.0, self.grid.times)))[:, None]
         for month, dates in enumerate(self.grid.months):
             if 0 <= (row := 12 * year + month - phase) < self.months:
@@ -101,7 +107,9 @@ def _regressed(moments: Array) -> tuple[Array, Array]:
     count, means = moments[0, 0], moments[0, 1:] / moments[0, 0]
     covariance = moments[1:, 1:] / count - np.outer(means, means)
     sizes = np.sqrt(np.maximum(np.diag(covariance)[2:], 0))
-    scales = np.divide(1, sizes, out=np.zeros(len(sizes)), where=sizes > 1e-7 * np.abs(means[2:]) + 1e-9 * sizes.max(initial=0))
+    scales = np.divide(
+        1, sizes, out=np.zeros(len(sizes)), where=sizes > 1e-7 * np.abs(means[2:]) + 1e-9 * sizes.max(initial=0)
+    )
     inverse = np.linalg.pinv(covariance[2:, 2:] * np.outer(scales, scales), 1e-9) * np.outer(scales, scales)
     slopes = covariance[:2, 2:] @ inverse
     variances = np.diag(covariance[:2, :2] - slopes @ covariance[2:, :2])
@@ -116,7 +124,9 @@ def _reconcile(flows: Flows, contracts: FundContracts, market: Market, option: A
     for names, target in ((OPTIONS, option), (CHARGES, charges), (BENEFITS, benefits)):
         sampled = total(values, names)
         for name in names:
-            flows[name] *= np.divide(np.maximum(target, 0), sampled, out=np.ones(len(target)), where=sampled > 0)[:, None]
+            flows[name] *= np.divide(np.maximum(target, 0), sampled, out=np.ones(len(target)), where=sampled > 0)[
+                :, None
+            ]
 
 
 def simulate(

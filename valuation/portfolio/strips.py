@@ -59,8 +59,12 @@ def _price_pattern(
             continue
         # Two grids that both miss a law's detail can agree by chance, so the unresolved mass adds to the error.
         unresolved = np.exp((wanted + 1) / 12 * np.real(exponent.cumulant(2j * spread / grid.spacing)))
-        errors[cells] = 1.5 * change + np.minimum(0.1 * grid.spacing * unresolved[:, None] * exposure[cells], errors[cells] / 3)
-        allowance = tightness * (OF_OPTION * (ratios[:, rows] * stakes[:, rows]).sum(axis=(0, 2)) + OF_MONEY * money[rows])
+        errors[cells] = 1.5 * change + np.minimum(
+            0.1 * grid.spacing * unresolved[:, None] * exposure[cells], errors[cells] / 3
+        )
+        allowance = tightness * (
+            OF_OPTION * (ratios[:, rows] * stakes[:, rows]).sum(axis=(0, 2)) + OF_MONEY * money[rows]
+        )
         later = np.cumsum(errors[::-1, rows], axis=0)[::-1]
         missing = later[0] > allowance
         if not missing.any():

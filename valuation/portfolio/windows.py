@@ -34,7 +34,9 @@ class _PutTable:
             ratios = put_ratios(chain, exponent, Grid(low, high, points), last, self.nodes[None, :, None])[0, :, 0]
             self.ratios = CubicSpline(self.nodes, ratios)
             if coarser is not None:
-                self.errors = maximum_filter1d(np.abs(coarser(np.clip(self.nodes, *coarser.x[[0, -1]])) - ratios)[8:-8], 17)
+                self.errors = maximum_filter1d(
+                    np.abs(coarser(np.clip(self.nodes, *coarser.x[[0, -1]])) - ratios)[8:-8], 17
+                )
                 self.errors = np.pad(self.errors, 8, "edge") + tolerance / 30
                 if self.errors.max() < tolerance or points >= 2**16 or 16 * points * len(times) > MAX_WORK:
                     break
@@ -45,7 +47,9 @@ class _PutTable:
         logs = np.log(np.maximum(strikes, 1e-300))
         inside = (logs > self.nodes[0]) & (logs < self.nodes[-1])
         calls = np.where(inside, strikes * (self.ratios(np.clip(logs, self.nodes[0], self.nodes[-1])) - 1) + 1, 0.0)
-        return np.array([np.maximum(calls, np.maximum(1 - strikes, 0)), inside * strikes * np.interp(logs, self.nodes, self.errors)])
+        return np.array(
+            [np.maximum(calls, np.maximum(1 - strikes, 0)), inside * strikes * np.interp(logs, self.nodes, self.errors)]
+        )
 
 
 @lru_cache(maxsize=512)
@@ -76,7 +80,9 @@ class FourierCalls:
             return IntrinsicCalls(self.market)(window, strikes)
         if window.highest:
             distinct, places = np.unique(strikes, return_inverse=True)
-            values, errors = extreme_options(Walk(self.market, times, 1, window.start), distinct, 5 * self.tolerance, False)
+            values, errors = extreme_options(
+                Walk(self.market, times, 1, window.start), distinct, 5 * self.tolerance, False
+            )
             return values[places].reshape(strikes.shape), errors[places].reshape(strikes.shape)
         forwards = window.forwards(self.market)
         mean = forwards.mean()
@@ -85,7 +91,9 @@ class FourierCalls:
             return mean * values, mean * errors
         rate, other = _equivalent_rates(times, forwards)
         node, share = divmod(rate / _RATE_SPACING, 1)
-        left, right = (_table(process, times.tobytes(), int(node) + i, self.tolerance).calls(strikes / mean) for i in (0, 1))
+        left, right = (
+            _table(process, times.tobytes(), int(node) + i, self.tolerance).calls(strikes / mean) for i in (0, 1)
+        )
         values, errors = left + share * (right - left)
         return mean * values, mean * (errors + np.abs(right[0] - left[0]) * (abs(rate - other) / _RATE_SPACING + 1e-3))
 
@@ -96,7 +104,9 @@ class IntrinsicCalls:
 
     def __call__(self, window: Window, strikes: Array) -> tuple[Array, Array]:
         forwards = window.forwards(self.market)
-        return np.maximum((forwards.max() if window.highest else forwards.mean()) - strikes, 0.0), np.zeros(strikes.shape)
+        return np.maximum((forwards.max() if window.highest else forwards.mean()) - strikes, 0.0), np.zeros(
+            strikes.shape
+        )
 
 
 class EngineCalls:

@@ -33,7 +33,9 @@ class BrownianWalk:
         """The chance of ending below `level` without having touched the barrier."""
         level, deviation = np.minimum(level, barrier), self.sigma * np.sqrt(years)
         reflected = special.log_ndtr((level - 2 * barrier - drift * years) / deviation)
-        return special.ndtr((level - drift * years) / deviation) - np.exp(2 * drift * barrier / self.sigma**2 + reflected)
+        return special.ndtr((level - drift * years) / deviation) - np.exp(
+            2 * drift * barrier / self.sigma**2 + reflected
+        )
 
     def knock_out(self, side: Side, strike: float, barrier: float, years: Any, start: Any = 0.0) -> Any:
         """The undiscounted value from a walk at `start`, below the barrier, for a price of 1 at a walk of 0."""

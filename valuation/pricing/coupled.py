@@ -39,7 +39,9 @@ class _LevelControls:
 
     def __call__(self, logs: Array) -> Array:
         mean = self.shares @ logs
-        return np.array([logs[-1], np.exp(logs[-1]), mean, np.exp(mean), self.shares @ np.exp(logs)]) - self.means[:, None]
+        return (
+            np.array([logs[-1], np.exp(logs[-1]), mean, np.exp(mean), self.shares @ np.exp(logs)]) - self.means[:, None]
+        )
 
 
 def _discrete_maximum_means(walk: BrownianWalk, dates: Array) -> tuple[float, float]:

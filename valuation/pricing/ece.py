@@ -69,7 +69,9 @@ def _weighted_average(rng: np.random.Generator, terms: tuple[float, ...], points
             t, x = t + step, x + share * (end - x) + math.sqrt(step * (1 - share)) * rng.standard_normal()
             departure = phi(x, sigma, gamma, beta) - first - (last - first) * t / years
             products[int(_PRODUCTS * rng.random())] *= 1 - years * departure / points
-        log_weight = potential(end, sigma, gamma, beta) - potential(start, sigma, gamma, beta) - years * (first + last) / 2
+        log_weight = (
+            potential(end, sigma, gamma, beta) - potential(start, sigma, gamma, beta) - years * (first + last) / 2
+        )
         log_weight += ((end - mode) ** 2 - (end - start) ** 2) / (2 * years)
         out[0, path], out[1, path] = sigma * end, math.exp(min(log_weight, 600.0)) * products.mean()
     return out

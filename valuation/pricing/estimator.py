@@ -29,7 +29,9 @@ def _regress(sample: Array, select: bool) -> Array:
     sizes = np.sqrt(np.mean(controls**2, axis=1))
     # A control that a handful of paths drive would be fitted to their noise.
     lively = sizes > 1e-13 * np.abs(sample[1:]).max(axis=1, initial=1e-200)
-    kept = np.flatnonzero(lively & (np.mean((controls / np.where(lively, sizes, 1)[:, None]) ** 4, axis=1) < len(payoffs) / 4))
+    kept = np.flatnonzero(
+        lively & (np.mean((controls / np.where(lively, sizes, 1)[:, None]) ** 4, axis=1) < len(payoffs) / 4)
+    )
     scaled = controls[kept] / sizes[kept, None]
     gram, moments, active = scaled @ scaled.T, scaled @ payoffs, np.arange(len(kept))
     coefficients = np.zeros(len(controls))
@@ -46,7 +48,13 @@ def _regress(sample: Array, select: bool) -> Array:
 
 
 def estimate(
-    draw: Draw, width: int, settings: Settings, *, default_paths: int = DEFAULT_PATHS, select: bool = False, quasi: bool = False
+    draw: Draw,
+    width: int,
+    settings: Settings,
+    *,
+    default_paths: int = DEFAULT_PATHS,
+    select: bool = False,
+    quasi: bool = False,
 ) -> Estimate:
     """The mean payoff. `width` is the dates a path. With `quasi`, each chunk is one scrambling of a Sobol set, and
     the standard error comes from the spread between chunks."""

@@ -69,7 +69,12 @@ def _integrals(grid: Grid, low: Array | float, high: Array | float) -> Array:
     """The mean over the period of each basis wave times the indicator of (low, high)."""
     low, high = (np.clip(edge, grid.low, grid.high)[..., None] - grid.low for edge in (low, high))
     span, frequencies = np.maximum(high - low, 0), grid.frequencies
-    return np.exp(0.5j * frequencies * (low + high)) * np.sinc(frequencies * span / (2 * np.pi)) * span / (grid.high - grid.low)
+    return (
+        np.exp(0.5j * frequencies * (low + high))
+        * np.sinc(frequencies * span / (2 * np.pi))
+        * span
+        / (grid.high - grid.low)
+    )
 
 
 def _excess(grid: Grid, spectra: Array, low: Array | float, high: Array | float, strikes: Array | float) -> Array:
@@ -124,7 +129,9 @@ def knock_out(option: Option, market: Market, allowance: float) -> tuple[float, 
     return max(float(value), 0.0), float(error) + _CHANCE
 
 
-def lookback(option: Option, market: Market, beyond: Callable[[int, float], tuple[float, float]]) -> tuple[float, float]:
+def lookback(
+    option: Option, market: Market, beyond: Callable[[int, float], tuple[float, float]]
+) -> tuple[float, float]:
     """A lookback per unit of spot, undiscounted, from `beyond(sign, K)`: how far the extreme passes K on average."""
     total, error = 0.0, 0.0
     for leg in option.side.signs:

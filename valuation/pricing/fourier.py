@@ -56,7 +56,9 @@ def _floating_average(option: Option, market: Market) -> Estimate:
     return by_parity(value, Side.CALL, option.side, strike - forward).affine(market.curve.discount(option.maturity))
 
 
-def linear_put(process: Process, steps: Array, loadings: Array, strike: float, tilt: float = 0) -> tuple[Estimate, float]:
+def linear_put(
+    process: Process, steps: Array, loadings: Array, strike: float, tilt: float = 0
+) -> tuple[Estimate, float]:
     """The put on exp(Σ loadings × increments of the log martingale), and that variable's mean.
 
     With `tilt` 1 the final martingale is the numeraire. The transform is that of Fusai and Meucci (2008).

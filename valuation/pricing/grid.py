@@ -87,7 +87,9 @@ def locate(states: Array, low: float, spacing: float, first: float, last: float,
         place = min(max((vector_math.log(max(states[j], 1e-300)) - low) / spacing, first), last)
         whole = np.floor(place)
         nodes[j] = np.int32(whole) - 2
-        weights[0, j], weights[1, j], weights[2, j], weights[3, j], weights[4, j], weights[5, j] = lagrange(place - whole)
+        weights[0, j], weights[1, j], weights[2, j], weights[3, j], weights[4, j], weights[5, j] = lagrange(
+            place - whole
+        )
 
 
 def stencils(places: Array, count: int) -> tuple[Array, Array]:

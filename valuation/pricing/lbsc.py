@@ -115,14 +115,20 @@ def price(option: Option, market: Market, settings: Settings) -> Estimate:
     geometric = linear_put(process, steps, tails, average.strike / level)[0].affine(level)
     level *= math.exp(-process.convexity * (steps @ tails))
     powers = tails ** np.arange(5)[:, None]
-    use_mean = process.domain[1] > 2 and np.isfinite(np.real(clock.cumulant(2 * tilt + 0j))) and 4 * tilt * clock.variance_rate < 1
+    use_mean = (
+        process.domain[1] > 2
+        and np.isfinite(np.real(clock.cumulant(2 * tilt + 0j)))
+        and 4 * tilt * clock.variance_rate < 1
+    )
 
     def draw(rng: np.random.Generator, count: int) -> list[Array]:
         ticks = clock.bridged(rng, steps, sobol_scores(rng, _BRIDGED, count))
         put, mean = bounds(ticks)
         sums = powers @ ticks
         variance = diffusion**2 * sums[2]
-        control = black_put(level * np.exp(np.maximum(drift * sums[1] + variance / 2, -600)), average.strike, np.sqrt(variance))
+        control = black_put(
+            level * np.exp(np.maximum(drift * sums[1] + variance / 2, -600)), average.strike, np.sqrt(variance)
+        )
         centred = sums - (powers @ steps)[:, None]
         square = centred[2] ** 2 - clock.variance_rate * (powers[4] @ steps)
         return [put, control - geometric.price, (mean - average.forward) * use_mean, *centred, square]

@@ -53,7 +53,9 @@ def quoted_bounds(quotes: dict[float, QuotedCalls], times: Array, terms: Array, 
     floor = max(float(terms.sum()) - strike, 0.0)
 
     def best(dates: list[float], bridged: bool) -> float:
-        return max([floor, *(quotes[date].call_on(terms, powers(times, date - 1e-9, bridged), strike) for date in dates)])
+        return max(
+            [floor, *(quotes[date].call_on(terms, powers(times, date - 1e-9, bridged), strike) for date in dates)]
+        )
 
     usable = [date for date in quotes if date <= times[-1] + 1e-9]
     return best([date for date in usable if date <= times[0] + 1e-9], False), best(usable, False), best(usable, True)

@@ -57,8 +57,13 @@ def chain_range(chain: Chain, exponent: Exponent, chance: float) -> tuple[float,
         high = max(high, math.log(chain.take.max()))
     if resets:
         # A reset multiplies the mass at the top of the grid, so neither tail may wrap round to it.
-        high = math.log(max(chain.add.max(), 1) * max(chain.carry.max(), 1) ** 12) + tails(exponent.tilted(1), 1, chance)[1]
-        low = min(low, tails(exponent, years, chance * math.exp(-high))[0] + np.log(carry[0, 1:]).sum() + np.log(add[0, 0]))
+        high = (
+            math.log(max(chain.add.max(), 1) * max(chain.carry.max(), 1) ** 12)
+            + tails(exponent.tilted(1), 1, chance)[1]
+        )
+        low = min(
+            low, tails(exponent, years, chance * math.exp(-high))[0] + np.log(carry[0, 1:]).sum() + np.log(add[0, 0])
+        )
     margin = 0.03 * (high - low)
     return low - margin, high + margin
 
@@ -180,7 +185,9 @@ def is_rough(exponent: Exponent, years: float, deviation: float) -> bool:
     return bool(years * np.real(exponent.cumulant(12j / deviation)) > -5)
 
 
-def average_puts(steps: Array, terms: Array, exponent: Exponent, strikes: Array, allowance: Array) -> tuple[Array, Array]:
+def average_puts(
+    steps: Array, terms: Array, exponent: Exponent, strikes: Array, allowance: Array
+) -> tuple[Array, Array]:
     """Puts, with errors, on Σ terms × martingale at the end of each step. The terms add up to 1."""
     deviation = exponent.volatility * math.sqrt(steps @ np.cumsum(terms[::-1])[::-1] ** 2)
     intrinsic = np.maximum(strikes - 1, 0.0)

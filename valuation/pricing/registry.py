@@ -63,7 +63,9 @@ def _settled(option: Option, market: Market) -> Estimate | None:
     if variance * option.maturity < CERTAIN**2:
         if option.continuous and option.payoff in (Payoff.ASIAN, Payoff.GEOMETRIC_ASIAN):
             nodes, weights = np.polynomial.legendre.leggauss(32)
-            option = replace(option, times=(nodes + 1) / 2 * option.maturity, weights=weights / 2 * (1 - option.past_weight))
+            option = replace(
+                option, times=(nodes + 1) / 2 * option.maturity, weights=weights / 2 * (1 - option.past_weight)
+            )
         paths = Paths(option, replace(market, process=Brownian(0.0)))
         return Estimate(float(paths.payoffs(np.resize(paths.trend, (paths.width, 1)))[0]), 0.0)
     if option.payoff in (*AVERAGES, Payoff.BASKET) and option.strike is not None and not option.continuous:
@@ -73,7 +75,9 @@ def _settled(option: Option, market: Market) -> Estimate | None:
     if option.payoff == Payoff.GEOMETRIC_ASIAN and option.strike is not None and not option.continuous:
         times, _, known = option.linear_terms()
         if not times.size:
-            return Estimate(float(market.curve.discount(option.maturity) * option.side.pays(math.exp(known) - option.strike)), 0.0)
+            return Estimate(
+                float(market.curve.discount(option.maturity) * option.side.pays(math.exp(known) - option.strike)), 0.0
+            )
     return None
 
 
@@ -95,13 +99,24 @@ def applicable(option: Option, market: Market) -> list[str]:
     return [name for name, engine in ENGINES.items() if engine.objection(option, market) is None]
 
 
+def _declined(option: Option, market: Market, name: str, reason: str) -> str:
+    others = ", ".join(other for other in applicable(option, market) if other != name)
+    return f"{name} does not apply: {reason}. " + (f"Engines that apply: {others}" if others else "No engine applies")
+
+
+def refusal(option: Option, market: Market, name: str) -> str | None:
+    """Why the engine does not apply and which do, as far as that is known without running it."""
+    candidates = _PREFERRED if name == AUTO else (name,)
+    reasons = [ENGINES[candidate].objection(option, market) for candidate in candidates]
+    return _declined(option, market, candidates[0], str(reasons[0])) if all(reasons) else None
+
+
 def price_option(option: Option, market: Market, name: str, settings: Settings) -> tuple[str, Estimate]:
     """The engine that priced the option, and its estimate. An engine that does not apply says why, and which do."""
-    reasons = []
+    objections = {}
     for candidate in _PREFERRED if name == AUTO else (name,):
         try:
             return candidate, _run(ENGINES[candidate], option, market, settings)
         except NotApplicable as objection:
-            reasons.append(f"{candidate} does not apply: {objection}")
-    others = [other for other in applicable(option, market) if other != name]
-    raise NotApplicable(reasons[0] + (f". Engines that apply: {', '.join(others)}" if others else ". No engine applies"))
+            objections[candidate] = str(objection)
+    raise NotApplicable(_declined(option, market, *next(iter(objections.items()))))

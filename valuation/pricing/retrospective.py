@@ -32,14 +32,23 @@ class ContinuousAverage:
         self.gamma, self.alpha = growth - self.sigma**2 / 2, option.terminal_weight
         self.beta = (1 - self.alpha) * (1 - option.past_weight) / self.years
         self.strike = (option.strike - (1 - self.alpha) * option.past_weight * option.past_average) / option.spot
-        self.forward = self.alpha * math.exp(growth * self.years) + self.beta * self.years * special.exprel(growth * self.years)
+        self.forward = self.alpha * math.exp(growth * self.years) + self.beta * self.years * special.exprel(
+            growth * self.years
+        )
         self.scale = option.spot * float(market.curve.discount(self.years))
 
     def diffusion(self) -> tuple[float, float, float, float, float, float]:
         """σ, γ, β, T, the start of X, and the mode of the density h of proposed end points (appendix B)."""
         start = math.log(self.alpha) / self.sigma
         lambert = special.lambertw(self.beta * self.years / self.alpha * math.exp(-self.gamma * self.years)).real
-        return self.sigma, self.gamma, self.beta, self.years, start, start + (self.gamma * self.years + lambert) / self.sigma
+        return (
+            self.sigma,
+            self.gamma,
+            self.beta,
+            self.years,
+            start,
+            start + (self.gamma * self.years + lambert) / self.sigma,
+        )
 
 
 @njit(cache=True, nogil=True)
@@ -87,7 +96,11 @@ def _propose(rng: np.random.Generator, terms: tuple[float, ...]) -> float:
     sigma, gamma, beta, years, start, mode = terms
     while True:
         end = mode + math.sqrt(years) * rng.standard_normal()
-        bend = potential(end, sigma, gamma, beta) - potential(mode, sigma, gamma, beta) - (mode - start) / years * (end - mode)
+        bend = (
+            potential(end, sigma, gamma, beta)
+            - potential(mode, sigma, gamma, beta)
+            - (mode - start) / years * (end - mode)
+        )
         if -rng.standard_exponential() < bend:
             break
     low = (start + end - math.sqrt((end - start) ** 2 + 2 * years * rng.standard_exponential())) / 2
@@ -134,7 +147,9 @@ def price(option: Option, market: Market, settings: Settings) -> Estimate:
     average = ContinuousAverage(option, market)
     rate, terms = expected_acceptance(average), average.diffusion()
     if rate < 1e-3 or (settings.paths or 0) > max(rate * _MOST_PROPOSALS, 1e9 * (rate > 0.1)):
-        raise NotApplicable(f"it would accept only {rate:.2g} of its proposals; the rate collapses as terminal_weight falls")
+        raise NotApplicable(
+            f"it would accept only {rate:.2g} of its proposals; the rate collapses as terminal_weight falls"
+        )
 
     def draw(rng: np.random.Generator, count: int) -> list[Array]:
         return [average.side.pays(np.exp(average.sigma * _sample(rng, terms, count)) - average.strike)]

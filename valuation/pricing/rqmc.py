@@ -27,7 +27,11 @@ def brownian_bridge(rng: np.random.Generator, ticks: Array, scores: Array) -> Ar
 
     pin(0, len(ticks), np.sqrt(ticks.sum(axis=0)) * scores[0])
     for row, (start, middle, stop) in zip(scores[1:], bisections(len(ticks))):
-        before, after, total = ticks[start:middle].sum(axis=0), ticks[middle:stop].sum(axis=0), moves[start:stop].sum(axis=0)
+        before, after, total = (
+            ticks[start:middle].sum(axis=0),
+            ticks[middle:stop].sum(axis=0),
+            moves[start:stop].sum(axis=0),
+        )
         share = before / np.maximum(before + after, 1e-200)
         first = share * total + np.sqrt(share * after) * row
         pin(start, middle, first)

@@ -1,0 +1,66 @@
+"""One policy, shown in full."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from valuation.api.result import Result
+from valuation.api.running import DEFAULT_SEED, running
+from valuation.inputs.dialect import Dialect
+from valuation.inputs.loading import BasisSource, Inputs
+from valuation.inputs.problems import InputError, near_match
+from valuation.inputs.reader import Source
+from valuation.portfolio.explain import explain_contract
+from valuation.portfolio.results import VALUE_COLUMNS
+from valuation.portfolio.run import value_book, valuer_for
+from valuation.pricing.registry import AUTO, engine_name
+from valuation.reports.labels import figures
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Explanation(Result):
+    """`table` is the monthly schedule and `blocks` the options, for one policy. `summary` is for the whole row."""
+
+    blocks: pd.DataFrame
+
+    def headlines(self) -> pd.DataFrame:
+        return figures(self.summary)
+
+    def _write_pages(self, report: Any) -> None:
+        from valuation.reports.simple import write_explanation
+
+        write_explanation(report, self)
+
+
+def explain(
+    policies: Source,
+    basis: BasisSource | None = None,
+    *,
+    policy_id: str,
+    engine: str = AUTO,
+    premiums: Source | None = None,
+    skip_invalid: bool = False,
+    dialect: Dialect | None = None,
+    paths: int | None = None,
+    seed: int = DEFAULT_SEED,
+) -> Explanation:
+    """The schedule, option blocks and values of the row with this id."""
+    with running("value --explain", seed, 1, paths) as run:
+        engine = engine_name(engine)
+        book, resolved = run.load(Inputs(policies, basis, premiums, skip_invalid, dialect))
+        ids = book.labels["policy_id"]
+        rows = np.flatnonzero(ids == str(policy_id).strip())
+        if not rows.size:
+            raise InputError(f"there is no policy {policy_id!r}{near_match(str(policy_id), ids[:20_000])}")
+        one = book.only(rows)
+        values = value_book(one, resolved, engine, run.settings)
+        schedule, blocks = explain_contract(
+            one.funds if len(one.funds) else one.indexed, valuer_for(resolved, engine, run.settings)
+        )
+        summary = one.labels.to_dict("records")[0] | {
+            name: float(values.columns[name][0]) for name in (*VALUE_COLUMNS, "error")
+        }
+        summary["engine"] = values.engines[0]
+        return Explanation(table=schedule, summary=summary, blocks=blocks, **run.finish(engine=values.engines[0]))

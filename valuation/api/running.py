@@ -1,0 +1,103 @@
+"""What every job does before and after its own work: check its options, start its workers, keep its record."""
+
+import hashlib
+import numbers
+import platform
+import time
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from typing import Any
+
+import numba
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+import valuation
+from models.core import ModelError
+from valuation.basis import Basis, Book
+from valuation.inputs.loading import Inputs
+from valuation.inputs.problems import InputError, InputWarning
+from valuation.pricing.engine import Settings
+from valuation.workers import Progress, Workers, available_threads
+
+DEFAULT_SEED = 1
+MAX_PATHS = 10**9
+
+
+def whole(name: str, value: Any, low: int, high: int) -> int:
+    if not isinstance(value, numbers.Real) or not low <= float(value) <= high or float(value) % 1:
+        raise InputError(f"{name} is {value!r}; it must be a whole number from {low:,} to the limit of {high:,}")
+    return int(value)  # type: ignore[call-overload]
+
+
+@dataclass
+class Run:
+    command: str
+    settings: Settings
+    started: float = field(default_factory=time.perf_counter)
+    notes: list[str] = field(default_factory=list)
+    sources: dict[str, str] = field(default_factory=dict)
+    extras: dict[str, Any] = field(default_factory=dict)
+
+    def take(self, sources: dict[str, str], notes: Iterable[str], **frames: Any) -> None:
+        """Records what was read, and warns of anything that was ignored or assumed in it."""
+        self.sources |= sources
+        for name, frame in frames.items():
+            if isinstance(frame, pd.DataFrame):
+                self.sources[f"{name} (data frame)"] = hashlib.sha256(frame.to_csv(index=False).encode()).hexdigest()
+        for note in notes:
+            if note not in self.notes:
+                self.notes.append(note)
+                warnings.warn(note, InputWarning, stacklevel=4)
+
+    def load(self, inputs: Inputs, solving: str = "") -> tuple[Book, Basis]:
+        book, basis = inputs.load(solving)
+        self.take(book.sources, book.notes, policies=inputs.policies, premiums=inputs.premiums)
+        self.extras = {"settings": basis.described(), "rejects": book.rejects}
+        return book, basis
+
+    def finish(self, **details: Any) -> dict[str, Any]:
+        """The fields that all results share."""
+        record = {
+            "command": self.command,
+            "floorline_version": valuation.__version__,
+            "run_at": datetime.now(UTC).strftime("%Y-%m-%d %H:%M:%S UTC"),
+            "seconds": round(time.perf_counter() - self.started, 1),
+            "seed": self.settings.seed,
+            **({"paths": self.settings.paths} if self.settings.paths else {}),
+            **details,
+            "libraries": f"Python {platform.python_version()}, NumPy {np.__version__}, numba {numba.__version__}",
+        }
+        return {"record": record, "notes": tuple(self.notes), "sources": self.sources, **self.extras}
+
+
+@contextmanager
+def running(
+    command: str,
+    seed: int = DEFAULT_SEED,
+    threads: int | None = None,
+    paths: int | None = None,
+    cluster: Any = None,
+    progress: Progress | None = None,
+    aim: bool = True,
+) -> Iterator[Run]:
+    seed, paths = whole("seed", seed, 0, 2**63), None if paths is None else whole("paths", paths, 16, MAX_PATHS)
+    threads = available_threads() if threads is None else whole("threads", threads, 1, 1024)
+    with ExitStack() as stack:
+        import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be limited)
+
+        # The parts are the parallel work. A threaded BLAS would fight them, and sum in another order.
+        stack.enter_context(threadpool_limits(1))
+        client = None
+        if cluster is not None:
+            from valuation.cluster import connect
+
+            client = stack.enter_context(connect(cluster, threads))
+        try:
+            yield Run(command, Settings(paths, seed, aim, Workers(threads, client, progress)))
+        except ModelError as error:
+            raise InputError(str(error)) from error

@@ -1,0 +1,34 @@
+"""The built-in sample."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from templates import SAMPLE_BASIS, SAMPLE_POLICIES
+from valuation.api.risk import risk
+from valuation.api.running import DEFAULT_SEED
+from valuation.api.value import Valuation, value
+from valuation.workers import Progress
+
+
+def sample() -> tuple[pd.DataFrame, Path]:
+    """1,000 made-up policies across all products, and the file of their basis."""
+    return pd.read_csv(SAMPLE_POLICIES, dtype={"policy_id": str}), SAMPLE_BASIS
+
+
+def demo(*, seed: int = DEFAULT_SEED, threads: int | None = None, progress: Progress | None = None) -> Valuation:
+    """The sample's valuation with Greeks, and its one-year risk."""
+    valued = value(SAMPLE_POLICIES, SAMPLE_BASIS, greeks=True, seed=seed, threads=threads, progress=progress)
+    year = risk(SAMPLE_POLICIES, SAMPLE_BASIS, scenarios=5000, seed=seed, threads=threads, progress=progress)
+    checks = pd.concat([valued.checks, year.checks], ignore_index=True).drop_duplicates("check")
+    summary = valued.summary | {name: year.summary[name] for name in ("option_loss", "net_loss")}
+    record = valued.record | {"command": "demo", "seconds": valued.record["seconds"] + year.record["seconds"]}
+    record |= {"risk_engine": year.record["engine"], "scenarios": year.record["scenarios"]}
+    return replace(
+        valued,
+        risk=year,
+        checks=checks,
+        record=record,
+        summary=summary | {"checks_passed": bool(checks["passed"].all())},
+    )

@@ -1,0 +1,59 @@
+"""Scenario sets: generated from a basis or read from a file, and tested."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from models.core import require
+from scenarios import risk_measures
+from scenarios.real_world import MAX_SCENARIOS, Scenarios
+from valuation.api.running import DEFAULT_SEED, Run, running, whole
+from valuation.basis import Basis
+from valuation.inputs.dialect import Dialect
+from valuation.inputs.loading import BasisSource, load_basis
+from valuation.inputs.policy_columns import MAX_YEARS
+from valuation.inputs.reader import Source
+from valuation.inputs.scenario_files import read_scenarios, scenario_frame
+from valuation.inputs.sources import Reading
+
+MAX_SCENARIO_YEARS = 10_000_000
+
+
+def scenarios_for(
+    run: Run, basis: Basis, count: int | None, file: Source | None, years: int | None, default: int
+) -> Scenarios:
+    """From the file if there is one; else `count` are drawn. `years` of None takes all that a file holds."""
+    require(count is None or file is None, "give a number of scenarios or a scenario file, not both")
+    real_world = basis.real_world.resolved(basis.market.process)
+    if file is not None:
+        reading = Reading(replace(basis.dialect, sheet=None))
+        scenarios = read_scenarios(file, reading, years, real_world, run.settings.seed)
+        run.take(reading.sources, reading.notes, scenarios=file)
+    else:
+        count, years = whole("scenarios", default if count is None else count, 1, MAX_SCENARIOS), years or 1
+        require(count * years <= MAX_SCENARIO_YEARS, f"the limit is {MAX_SCENARIO_YEARS:,} for scenarios × years")
+        if real_world.expected_return is None:
+            run.take({}, ["[real_world] has no expected_return, so the scenarios earn the forward rates"])
+        scenarios = real_world.generate(basis.curve, years, count, run.settings.seed)
+    scenarios.require_means(basis.market.process)
+    return scenarios
+
+
+def generate_scenarios(
+    basis: BasisSource, *, scenarios: int = 10_000, years: int = 1, seed: int = DEFAULT_SEED
+) -> pd.DataFrame:
+    """Real-world scenarios in the layout of a scenario file, as `risk` and `alm` draw them with this seed."""
+    with running("scenarios", seed) as run:
+        resolved = load_basis(basis, Reading())
+        return scenario_frame(
+            scenarios_for(run, resolved, scenarios, None, whole("years", years, 1, MAX_YEARS), scenarios)
+        )
+
+
+def martingale_test(scenarios: Source, basis: BasisSource, *, dialect: Dialect | None = None) -> pd.DataFrame:
+    """By month, the mean discounted total-return index, which is 1 for a market-consistent set."""
+    with running("martingale_test") as run:
+        resolved = load_basis(basis, Reading(dialect or Dialect()))
+        return pd.DataFrame(
+            risk_measures.martingale_test(scenarios_for(run, resolved, None, scenarios, None, 0), resolved.curve)
+        )

@@ -1,0 +1,73 @@
+"""Fair participation rates, caps and fees."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from models.core import require
+from valuation.api.result import Check, Result, check_table
+from valuation.api.running import DEFAULT_SEED, running
+from valuation.api.value_checks import rows_check
+from valuation.inputs.dialect import Dialect
+from valuation.inputs.loading import BasisSource, Inputs
+from valuation.inputs.reader import Source
+from valuation.portfolio.fair_terms import TRIALS, fair_terms
+from valuation.workers import Progress
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Solution(Result):
+    """`table` has the fair rate of each row, or a blank and the reason why there is none."""
+
+    def headlines(self) -> pd.DataFrame:
+        return self.table[["policy_id", self.summary["column"], "reason"]]
+
+    def _write_pages(self, report: Any) -> None:
+        from valuation.reports.simple import write_solution
+
+        write_solution(report, self)
+
+
+def solve(
+    policies: Source,
+    basis: BasisSource | None = None,
+    *,
+    column: str,
+    premiums: Source | None = None,
+    skip_invalid: bool = False,
+    dialect: Dialect | None = None,
+    seed: int = DEFAULT_SEED,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Solution:
+    """The `participation` or `cap` at which an indexed annuity's liability equals its account, or the lowest
+    `fee_rate` at which a fund product's charges pay for its guarantees and expenses."""
+    with running("solve", seed, threads, None, None, progress) as run:
+        column = column.strip().lower().replace("-", "_")
+        require(column in TRIALS, f"there is no fair {column!r} to solve for; choose from {', '.join(TRIALS)}")
+        book, resolved = run.load(Inputs(policies, basis, premiums, skip_invalid, dialect), solving=column)
+        rates, gaps, reasons = fair_terms(book, resolved, column, run.settings)
+        table = book.labels.drop(columns="count").assign(**{column: rates}, gap_from_par=gaps, reason=reasons)
+        solved = ~np.isnan(rates)
+        par = Check(
+            "Each solved rate prices its policy at par",
+            np.abs(gaps[solved]).max(initial=0),
+            1e-5,
+            "Largest gap, as a share of the fund and premiums",
+        )
+        checks = check_table([rows_check(book), par])
+        summary = {
+            "policies": len(book),
+            "column": column,
+            "solved": int(solved.sum()),
+            "unsolved": int((~solved).sum()),
+        }
+        summary |= {"reasons": table["reason"][~solved].value_counts().to_dict(), "skipped": book.skipped}
+        return Solution(
+            table=table,
+            summary=summary | {"checks_passed": bool(checks["passed"].all())},
+            checks=checks,
+            **run.finish(engine="auto"),
+        )

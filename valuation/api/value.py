@@ -1,0 +1,108 @@
+"""The portfolio valuation."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from models.core import Array, require
+from products.cohort import BENEFITS, FLOWS, OPTIONS
+from valuation.api.result import Result, check_table
+from valuation.api.running import DEFAULT_SEED, running
+from valuation.api.value_checks import value_checks
+from valuation.inputs.dialect import Dialect
+from valuation.inputs.loading import BasisSource, Inputs
+from valuation.inputs.reader import Source
+from valuation.portfolio import run as portfolio
+from valuation.portfolio.results import CHARGES, GREEKS, VALUE_COLUMNS
+from valuation.pricing.engine import Nature
+from valuation.pricing.registry import AUTO, ENGINES, engine_name
+from valuation.reports.labels import figures
+from valuation.workers import Progress
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Valuation(Result):
+    """`table` has a row a policy, and `cash_flows` the book's expected cash flows by year."""
+
+    cash_flows: pd.DataFrame
+    curve: pd.DataFrame
+    risk: Any = None  # a Risk, whose pages then join the report
+
+    def headlines(self) -> pd.DataFrame:
+        names = ("policies", "fund_value", "bel", "option_value", "intrinsic_value", "time_value", "error", *GREEKS)
+        shown = figures({name: self.summary[name] for name in names if name in self.summary})
+        if self.risk is None:
+            return shown
+        return pd.concat([shown, figures({"One-year VaR of the option loss": self.risk.summary["option_loss"]["var"]})])
+
+    def _write_pages(self, report: Any) -> None:
+        from valuation.reports.value import write_valuation
+
+        write_valuation(report, self)
+
+
+def _yearly(flows: Array) -> pd.DataFrame:
+    years = np.arange(0, flows.shape[1], 12)
+    by_name = dict(zip(FLOWS, np.add.reduceat(flows, years, axis=1)))
+    table = pd.DataFrame(
+        {"year": years // 12 + 1} | {name: by_name[name] for name in ("premiums", "expenses", *BENEFITS)}
+    )
+    table["option_payments"] = sum(by_name[name] for name in OPTIONS)
+    table["net_outgo"] = table[["expenses", *BENEFITS, "option_payments"]].sum(axis=1) - table["premiums"]
+    table["charges"] = sum(by_name[name] for name in CHARGES)
+    return table
+
+
+def value(
+    policies: Source,
+    basis: BasisSource | None = None,
+    *,
+    engine: str = AUTO,
+    greeks: bool = False,
+    premiums: Source | None = None,
+    skip_invalid: bool = False,
+    dialect: Dialect | None = None,
+    cross_check: bool = True,
+    paper_weights: bool = False,
+    paths: int | None = None,
+    seed: int = DEFAULT_SEED,
+    threads: int | None = None,
+    cluster: Any = None,
+    progress: Progress | None = None,
+) -> Valuation:
+    """Values each row of a policy table.
+
+    `basis` is a TOML file or a dictionary of the same keys; a Floorline workbook needs none. `cross_check` revalues a
+    sample of policies by an independent engine. `paper_weights` stops LBSC from re-aiming at the strike.
+    """
+    with running("value", seed, threads, paths, cluster, progress, not paper_weights) as run:
+        engine = engine_name(engine)
+        book, resolved = run.load(Inputs(policies, basis, premiums, skip_invalid, dialect))
+        values = portfolio.value_book(book, resolved, engine, run.settings)
+        columns = {"fund_value": book.fund_values} | {name: values.columns[name] for name in VALUE_COLUMNS}
+        columns |= portfolio.greeks(book, resolved, engine, run.settings) if greeks else {}
+        finite = np.isfinite([*columns.values(), values.columns["error"]]).all(axis=0)
+        require(
+            finite.all(),
+            f"policy {book.labels['policy_id'].iat[finite.argmin()]} has no finite value; check its amounts and rates",
+        )
+        table = book.labels.assign(**columns, engine=values.engines, error=values.columns["error"])
+        used = table["engine"].value_counts().to_dict()
+        if engine != AUTO and set(used) != {engine}:
+            run.notes.append(
+                f"{len(table) - used.get(engine, 0):,} policies do not reduce to blocks for {engine}; see their engine column"
+            )
+        if engine != AUTO and ENGINES[engine].nature == Nature.LOWER_BOUND:
+            run.notes.append(f"{engine} is a lower bound on each block; its error does not include that bias")
+        checks = check_table(value_checks(book, resolved, values, engine, run.settings, cross_check))
+        summary = {"policies": len(table), **{name: float(table[name].sum()) for name in (*columns, "error")}}
+        summary |= {"engines": used, "skipped": book.skipped, "checks_passed": bool(checks["passed"].all())}
+        years = np.array([1.0, 2, 3, 5, 7, 10, 15, 20, 30, 40, 50])
+        curve = pd.DataFrame({"maturity": years, "spot_rate": resolved.curve.annual_rates(years)})
+        curve["discount_factor"] = resolved.curve.discount(years)
+        shared = run.finish(engine=", ".join(used))
+        return Valuation(
+            table=table, summary=summary, checks=checks, cash_flows=_yearly(values.flows), curve=curve, **shared
+        )

@@ -1,0 +1,79 @@
+"""A valuation's checks on itself."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from models.draws import stream
+from products.cohort import BENEFITS, FLOWS, OPTIONS
+from valuation.api.result import Check
+from valuation.basis import Basis, Book
+from valuation.portfolio.results import present_values, total
+from valuation.portfolio.run import BookValues, value_book
+from valuation.portfolio.strips import OF_MONEY, OF_OPTION
+from valuation.pricing.engine import Nature, Settings
+from valuation.pricing.registry import AUTO, ENGINES
+
+_SAMPLE = 16
+
+
+def rows_check(book: Book) -> Check:
+    return Check("Every row was valued", book.skipped, 0, "Rows skipped as invalid")
+
+
+def _cross_check(book: Book, basis: Basis, values: BookValues, engine: str, settings: Settings) -> Check:
+    options = values.columns["option_value"]
+    rows = np.union1d(
+        np.argsort(-options, kind="stable")[: _SAMPLE // 4], stream(settings.seed, 6).permutation(len(book))[:_SAMPLE]
+    )
+    other = "mc" if engine in (AUTO, "fourier") else "fourier"
+    again = value_book(
+        book.only(rows), basis, other, replace(settings, paths=8192, seed=settings.seed + 1), stage="Checking"
+    ).columns
+    noise = np.hypot(again["error"], values.columns["error"][rows]) + 1e-9 * (np.abs(again["bel"]) + 1)
+    gaps = (options[rows] - again["option_value"]) / noise
+    method = f"Largest gap from {other} on {len(rows)} policies, in standard errors"
+    if engine != AUTO and ENGINES[engine].nature == Nature.LOWER_BOUND:
+        # A call spread of two lower bounds is not one, so only fund products are held to it.
+        return Check(
+            "The bound is below the true value", gaps[np.isin(rows, book.funds.row)].max(initial=0), 4.5, method
+        )
+    return Check("An independent method agrees", np.abs(gaps).max(), 4.5, method)
+
+
+def value_checks(
+    book: Book, basis: Basis, values: BookValues, engine: str, settings: Settings, cross_check: bool
+) -> list[Check]:
+    c, funds = values.columns, book.funds.row
+    money = np.maximum(book.fund_values + c["pv_premiums"] + c["option_value"] + c["pv_expenses"], 1e-100)
+    gaps = (book.fund_values + c["option_value"] + c["pv_expenses"] - c["pv_charges"] - c["bel"]) / money
+    flows = present_values(dict(zip(FLOWS, values.flows[:, None])), basis.curve)
+    discounted = (total(flows, BENEFITS + OPTIONS) + flows["expenses"] - flows["premiums"])[0]
+    checks = [
+        rows_check(book),
+        Check(
+            "Cash flows discount to the liability",
+            abs(discounted - c["bel"].sum()) / money.sum(),
+            1e-9,
+            "Gap as a share of funds and premiums",
+        ),
+    ]
+    if funds.size:
+        method = "Largest gap in BEL = fund + options + expenses - charges, as a share of fund and premiums"
+        checks.append(Check("No money leaks from a fund", np.abs(gaps[funds]).max(), 1e-8, method))
+    if (exact := values.engines == "fourier").any():
+        allowance = OF_OPTION * c["option_value"] + OF_MONEY * np.maximum(
+            book.fund_values + c["premiums"], 1e-6 * money
+        )
+        method = "Largest error estimate over 1e-4 of the option value plus 1e-5 of the fund and future premiums"
+        checks.append(
+            Check(
+                "Every policy meets the accuracy standard", (c["error"] / (allowance + 1e-100))[exact].max(), 1, method
+            )
+        )
+    if not exact.all():
+        share = c["error"][~exact].sum() / max(c["option_value"][~exact].sum(), 1e-4 * money[~exact].sum())
+        checks.append(
+            Check("Simulated values are precise", share, 0.02, "Sum of their errors as a share of their option value")
+        )
+    return [*checks, _cross_check(book, basis, values, engine, settings)] if cross_check else checks

@@ -1,0 +1,1 @@
+"""Fitting processes to price histories and to option quotes."""

@@ -1,0 +1,134 @@
+"""Cleaning option quotes, and a least-squares fit to them."""
+
+import math
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+from scipy import optimize
+
+from models.core import Array, ModelError, require
+from models.processes import Process
+from models.specs import build_process
+from products.blocks import Chain
+from valuation.calibration.families import FAMILIES, Fit, boundary_faults
+from valuation.pricing.european import black_put
+from valuation.pricing.grid import Exponent, Grid
+from valuation.pricing.recursion import chain_range, put_ratios
+
+_SHORTEST = 6.5 / 365
+_FURTHEST = 3.5  # standard deviations from the forward, at the quote's own volatility
+_POOR = 0.015
+
+
+def implied_volatility(puts: Array, strikes: Array, years: Array) -> Array:
+    """For undiscounted puts on a forward of 1; held between 0.1% and 500%."""
+    from scipy.optimize.elementwise import find_root
+
+    least, most = (black_put(1.0, strikes, limit * np.sqrt(years)) for limit in (1e-3, 5.0))
+    arguments = (np.clip(puts, least, most), strikes, np.sqrt(years))
+    return find_root(lambda v, put, strike, root: black_put(1.0, strike, v * root) - put, (1e-3, 5.0), args=arguments).x
+
+
+def _parity(quotes: pd.DataFrame) -> tuple[float, float]:
+    """The forward and discount factor from call - put = discount × (forward - strike), near the money."""
+    prices = quotes.pivot_table("price", "strike", "side").reindex(columns=["call", "put"]).dropna()
+    gaps = prices["call"] - prices["put"]
+    gaps = gaps[gaps.abs().nsmallest(max(len(gaps) // 2, 6)).index]
+    if len(gaps) < 2:
+        return math.nan, math.nan
+    from scipy.stats import theilslopes
+
+    slope, intercept = theilslopes(gaps, gaps.index, method="joint")[:2]  # robust to a stale quote
+    return (intercept / -slope, -slope) if -1.3 < slope < -0.1 and intercept > 0 else (math.nan, math.nan)
+
+
+def clean_quotes(quotes: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, int]]:
+    """The usable out-of-the-money quotes as puts on a forward of 1, and how many were dropped for each reason."""
+    dropped: Counter[str] = Counter()
+
+    def drop(rows: pd.Series, reason: str) -> None:
+        nonlocal quotes
+        dropped[reason] += int(rows.sum())
+        quotes = quotes[~rows].copy()
+
+    drop(~(quotes["price"] > 0) | (quotes["bid"] <= 0), "no bid or price")
+    drop(quotes["bid"] > quotes["ask"], "bid above ask")
+    drop(quotes["maturity"] < _SHORTEST, "under a week to expiry")
+    for _, same in quotes[quotes["forward"].isna()].groupby("maturity"):
+        quotes.loc[same.index, ["forward", "discount"]] = _parity(same)
+    drop(quotes["forward"].isna(), "no forward: give calls and puts at the same strikes, or spot and rate")
+    quotes["moneyness"] = quotes["strike"] / quotes["forward"]
+    outside = (quotes["side"] == "call") == (quotes["moneyness"] >= 1)
+    drop(
+        ~outside & outside.groupby([quotes["maturity"], quotes["strike"]]).transform("any"),
+        "in the money, where its twin is used",
+    )
+    quotes["put"] = quotes["price"] / (quotes["discount"] * quotes["forward"]) + (quotes["side"] == "call") * (
+        quotes["moneyness"] - 1
+    )
+    drop(
+        ~quotes["put"].between(np.maximum(quotes["moneyness"] - 1, 0) + 1e-9, quotes["moneyness"] - 1e-9),
+        "outside the no-arbitrage limits",
+    )
+    drop(quotes["ask"] - quotes["bid"] > quotes["price"], "spread wider than the price")
+    counts = ", ".join(f"{count} {reason}" for reason, count in dropped.items() if count)
+    require(len(quotes) >= 5, f"only {len(quotes)} quotes are usable, and a fit needs 5. Dropped: {counts or 'none'}")
+    quotes["market_volatility"] = implied_volatility(
+        *(quotes[name].to_numpy() for name in ("put", "moneyness", "maturity"))
+    )
+    drop(
+        np.log(quotes["moneyness"]).abs() > _FURTHEST * quotes["market_volatility"] * quotes["maturity"] ** 0.5,
+        "too far from the money",
+    )
+    require(
+        len(quotes) >= 5, "fewer than 5 quotes are near enough to the money to fit; check the strikes and the forward"
+    )
+    return quotes.sort_values(["maturity", "strike"], ignore_index=True), dict(+dropped)
+
+
+def _model_puts(process: Process, years: Array, strikes: Array) -> Array:
+    puts, exponent = np.empty(len(strikes)), Exponent.of(process)
+    for maturity in np.unique(years):
+        rows, chain = years == maturity, Chain.of_deposits(np.array([maturity]), np.ones((1, 1)))
+        grid = Grid(*chain_range(chain, exponent, 1e-8), 2048 if process.name == "gh" else 8192)
+        puts[rows] = (
+            strikes[rows]
+            * put_ratios(chain, exponent, grid, np.zeros(1, np.intp), np.log(strikes[rows])[None, :, None])[0, :, 0]
+        )
+    return puts
+
+
+def fit_quotes(name: str, quotes: pd.DataFrame) -> Fit:
+    """Price errors are divided by vega, which makes them errors in implied volatility to first order."""
+    family = FAMILIES[name]
+    years, strikes, puts, volatilities = (
+        quotes[key].to_numpy() for key in ("maturity", "moneyness", "put", "market_volatility")
+    )
+    vegas = (black_put(1.0, strikes, (volatilities + 0.01) * np.sqrt(years)) - puts) / 0.01
+    typical = float(np.median(volatilities))
+
+    def misses(x: Array) -> Array:
+        try:
+            return (_model_puts(build_process(name, family.parameters(typical, *x)), years, strikes) - puts) / vegas
+        except ModelError:
+            return np.full(len(puts), 1e3)
+
+    options = {"bounds": family.bounds.T, "loss": "soft_l1", "f_scale": 0.02, "max_nfev": 80, "diff_step": 1e-5}
+    best = min(
+        (optimize.least_squares(misses, np.add(x, 0.01), **options) for x in family.starts), key=lambda fit: fit.cost
+    )
+    process = build_process(name, family.parameters(typical, *best.x))
+    fitted = implied_volatility(_model_puts(process, years, strikes), strikes, years)
+    error = float(np.sqrt(np.mean((fitted - volatilities) ** 2)))
+    statistics = {"volatility_rmse": error, "largest_volatility_error": float(np.abs(fitted - volatilities).max())}
+    statistics |= {"volatility": process.volatility, "parameters": len(best.x)}
+    faults = boundary_faults(family, best.x)
+    if error > _POOR:
+        faults.append(
+            f"the fit is poor: it misses implied volatilities by {100 * error:.1f} points; try the maturities that matter alone"
+        )
+    points = quotes[["maturity", "strike", "side", "forward", "moneyness", "market_volatility"]].assign(
+        model_volatility=fitted
+    )
+    return Fit(process, len(puts) * math.log(max(error, 1e-5) ** 2) + 2 * len(best.x), statistics, points, faults)

@@ -1,0 +1,100 @@
+"""The commands for options, market data and the workbook."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import valuation
+from valuation.cli import shared as o
+from valuation.cli.portfolio_commands import call
+from valuation.cli.shared import app, option
+from valuation.cli.terminal import guarded
+
+
+@app.command()
+def price(
+    options: Annotated[Path, typer.Argument(help="A table of options, or a Floorline workbook.", show_default=False)],
+    engine: o.EngineName = "auto",
+    compare: Annotated[bool, option("Run every engine that applies, side by side.", "--compare")] = False,
+    paths: o.Paths = None,
+    paper_weights: o.PaperWeights = False,
+    out: o.Out = None,
+    as_json: o.Json = False,
+    seed: o.Seed = 1,
+    threads: o.Threads = None,
+    skip_invalid: o.SkipInvalid = False,
+    decimal: o.Decimal = None,
+    date_order: o.DateOrder = None,
+    encoding: o.Encoding = None,
+    sheet: o.SheetName = None,
+) -> None:
+    """Price a table of options."""
+    if compare and engine != "auto":
+        raise typer.BadParameter("--compare runs every engine, so leave out --engine")
+    call("compare" if compare else "price", locals(), compare=..., engine=... if compare else engine)
+
+
+@app.command()
+def calibrate(
+    data: Annotated[Path, typer.Argument(help="A price history, or option quotes.", show_default=False)],
+    model: Annotated[str, typer.Option(help="gbm, vg, nig, gh, meixner, merton, kou, or all for the best.")] = "all",
+    per_year: Annotated[float | None, option("Observations a year of a history; by default from its dates.")] = None,
+    min_maturity: Annotated[float, option("Leave out quotes shorter than this, in years.")] = 0.0,
+    out: o.Out = None,
+    as_json: o.Json = False,
+    seed: o.Seed = 1,
+    threads: o.Threads = None,
+    decimal: o.Decimal = None,
+    date_order: o.DateOrder = None,
+    encoding: o.Encoding = None,
+    sheet: o.SheetName = None,
+) -> None:
+    """Fit a process to a price history or to option quotes."""
+    call("calibrate", locals(), lambda result: print(f"\n{result.basis_lines()}"), seed=...)
+
+
+@app.command()
+def validate(
+    out: Annotated[Path, typer.Option(help="Where the report goes.")] = Path("floorline-validation.xlsx"),
+    as_json: o.Json = False,
+    seed: o.Seed = 1,
+    threads: o.Threads = None,
+) -> None:
+    """Recompute the published figures, and name those that are printed wrongly."""
+    call("validate", locals())
+
+
+@app.command()
+def init(
+    book: Annotated[Path, typer.Argument(help="The workbook to write, such as book.xlsx.", show_default=False)],
+    as_json: o.Json = False,
+) -> None:
+    """Write the input workbook, filled with a sample, and its launcher."""
+    with guarded():
+        workbook, launcher = valuation.init(book)
+        if as_json:
+            print(json.dumps({"workbook": str(workbook), "launcher": str(launcher)}))
+        else:
+            print(
+                f"Wrote {workbook} and {launcher}. Open the workbook, or run: floorline value {workbook} --out report.xlsx"
+            )
+
+
+@app.command()
+def doctor(
+    book: Annotated[Path | None, typer.Argument(help="A workbook to check too.", show_default=False)] = None,
+    as_json: o.Json = False,
+) -> None:
+    """Check the set-up and, where Excel exists, run a live self-test."""
+    with guarded():
+        from valuation.excel.doctor import FAILED, examine
+
+        findings = list(examine(book))
+        if as_json:
+            print(json.dumps([finding._asdict() for finding in findings], indent=2))
+        else:
+            print("\n".join(f"{finding.status:<8}{finding.subject}: {finding.detail}" for finding in findings))
+        failed = [finding.subject for finding in findings if finding.status == FAILED]
+        raise typer.Exit(0 if not failed else 2 if all(subject.startswith("Workbook") for subject in failed) else 1)

@@ -1,0 +1,181 @@
+"""The commands that take a book of policies."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import valuation
+from valuation.cli import shared as o
+from valuation.cli.shared import app, option
+from valuation.cli.terminal import print_table, run_job
+from valuation.inputs.dialect import Dialect
+
+_FILE_OPTIONS = ("decimal", "date_order", "encoding", "sheet")
+_OWN_OPTIONS = ("out", "as_json", "scenarios_out", *_FILE_OPTIONS)
+
+
+def call(function: str, given: dict[str, Any], show: Any = None, **changes: Any) -> None:
+    """Runs an API function on a command's arguments, which carry the API's own names. A change to ... drops one."""
+
+    def job(progress: Any) -> Any:
+        arguments = {name: value for name, value in given.items() if name not in _OWN_OPTIONS} | {"progress": progress}
+        if "decimal" in given:
+            arguments["dialect"] = Dialect(*(given[name] for name in _FILE_OPTIONS))
+        return getattr(valuation, function)(
+            **{name: value for name, value in (arguments | changes).items() if value is not ...}
+        )
+
+    run_job(job, given["out"], given["as_json"], show, given.get("scenarios_out"))
+
+
+def _show_explanation(result: Any) -> None:
+    shown = result.table.drop(
+        columns=result.table.columns[result.table.columns.str.match("expected_(?!fund$|account)")]
+    )
+    for title, table in (("Schedule", shown), ("Blocks", result.blocks)):
+        print(f"\n{title}, for one policy")
+        print_table(table, 3000)
+
+
+def _show_audit(result: Any) -> None:
+    from valuation.reports.risk import audit_line
+
+    print(f"\n{audit_line(result.summary['audit'])}")
+
+
+@app.command()
+def demo(
+    out: Annotated[Path, typer.Option(help="Where the report goes.")] = Path("floorline-demo.xlsx"),
+    as_json: o.Json = False,
+    seed: o.Seed = 1,
+    threads: o.Threads = None,
+) -> None:
+    """Value the built-in sample book and write its Excel report."""
+    call("demo", locals())
+
+
+@app.command()
+def value(
+    policies: o.Policies,
+    basis: o.BasisFile = None,
+    engine: o.EngineName = "auto",
+    greeks: Annotated[bool, option("Add delta, gamma, rho and vega.", "--greeks")] = False,
+    explain: Annotated[
+        str | None, option("Show this policy's schedule, blocks and values.", metavar="POLICY_ID")
+    ] = None,
+    premiums: o.Premiums = None,
+    paths: o.Paths = None,
+    paper_weights: o.PaperWeights = False,
+    out: o.Out = None,
+    as_json: o.Json = False,
+    seed: o.Seed = 1,
+    threads: o.Threads = None,
+    cluster: o.Cluster = None,
+    skip_invalid: o.SkipInvalid = False,
+    decimal: o.Decimal = None,
+    date_order: o.DateOrder = None,
+    encoding: o.Encoding = None,
+    sheet: o.SheetName = None,
+) -> None:
+    """Value a portfolio."""
+    given = dict(locals())
+    if explain is None:
+        call("value", given, explain=..., cross_check=out is not None and out.suffix.lower() == ".xlsx")
+    else:
+        unused = dict.fromkeys(("explain", "greeks", "paper_weights", "threads", "cluster", "progress"), ...)
+        call("explain", given, _show_explanation, policy_id=explain, **unused)
+
+
+@app.command()
+def risk(
+    policies: o.Policies,
+    basis: o.BasisFile = None,
+    scenarios: o.ScenarioCount = None,
+    scenario_file: o.ScenarioFile = None,
+    scenarios_out: o.ScenariosOut = None,
+    engine: o.InnerEngine = "auto",
+    level: Annotated[float, typer.Option(help="Of the VaR and the expected shortfall.")] = 0.995,
+    premiums: o.Premiums = None,
+    out: o.Out = None,
+    as_json: o.Json = False,
+    seed: o.Seed = 1,
+    threads: o.Threads = None,
+    cluster: o.Cluster = None,
+    skip_invalid: o.SkipInvalid = False,
+    decimal: o.Decimal = None,
+    date_order: o.DateOrder = None,
+    encoding: o.Encoding = None,
+    sheet: o.SheetName = None,
+) -> None:
+    """Find the one-year loss, revaluing in every real-world scenario."""
+    call("risk", locals(), _show_audit)
+
+
+@app.command()
+def alm(
+    policies: o.Policies,
+    basis: o.BasisFile = None,
+    scenarios: o.ScenarioCount = None,
+    scenario_file: o.ScenarioFile = None,
+    scenarios_out: o.ScenariosOut = None,
+    years: Annotated[int | None, option("Length of the projection, in place of the basis's.")] = None,
+    engine: o.InnerEngine = "auto",
+    premiums: o.Premiums = None,
+    out: o.Out = None,
+    as_json: o.Json = False,
+    seed: o.Seed = 1,
+    threads: o.Threads = None,
+    cluster: o.Cluster = None,
+    skip_invalid: o.SkipInvalid = False,
+    decimal: o.Decimal = None,
+    date_order: o.DateOrder = None,
+    encoding: o.Encoding = None,
+    sheet: o.SheetName = None,
+) -> None:
+    """Project assets and liabilities, unhedged and delta-hedged."""
+    call("alm", locals(), _show_audit)
+
+
+@app.command()
+def stress(
+    policies: o.Policies,
+    basis: o.BasisFile = None,
+    rules: Annotated[Path | None, option("A rule file in place of the Solvency II standard formula.")] = None,
+    symmetric_adjustment: Annotated[float | None, option("Added to the equity shock, such as 0.05.")] = None,
+    engine: o.EngineName = "auto",
+    premiums: o.Premiums = None,
+    paths: o.Paths = None,
+    out: o.Out = None,
+    as_json: o.Json = False,
+    seed: o.Seed = 1,
+    threads: o.Threads = None,
+    cluster: o.Cluster = None,
+    skip_invalid: o.SkipInvalid = False,
+    decimal: o.Decimal = None,
+    date_order: o.DateOrder = None,
+    encoding: o.Encoding = None,
+    sheet: o.SheetName = None,
+) -> None:
+    """Run sensitivities and standard-formula capital."""
+    call("stress", locals())
+
+
+@app.command()
+def solve(
+    policies: o.Policies,
+    column: Annotated[str, option("participation, cap or fee_rate.", "--for", metavar="COLUMN")],
+    basis: o.BasisFile = None,
+    premiums: o.Premiums = None,
+    out: o.Out = None,
+    as_json: o.Json = False,
+    seed: o.Seed = 1,
+    threads: o.Threads = None,
+    skip_invalid: o.SkipInvalid = False,
+    decimal: o.Decimal = None,
+    date_order: o.DateOrder = None,
+    encoding: o.Encoding = None,
+    sheet: o.SheetName = None,
+) -> None:
+    """Find each row's fair participation rate, cap or fee."""
+    call("solve", locals())

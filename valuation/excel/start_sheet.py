@@ -1,0 +1,27 @@
+"""The cells of the Start sheet that the button reads and writes."""
+
+from valuation.inputs.columns import Column, Kind
+from valuation.pricing.registry import AUTO, ENGINES
+
+ACTIONS = (
+    "value",
+    "value with greeks",
+    "risk",
+    "alm",
+    "stress",
+    "price",
+    "compare engines",
+    "solve participation",
+    "solve cap",
+    "solve fee_rate",
+)
+CHOICES = (
+    Column("Action", Kind.CHOICE, "What Run main does", default="value", choices=ACTIONS),
+    Column("Engine", Kind.CHOICE, "auto takes the best that applies", default=AUTO, choices=(AUTO, *ENGINES)),
+    Column("Scenarios", Kind.WHOLE, "For risk and alm; blank is 10,000 and 1,000", low=1, high=10**7),
+    Column("Seed", Kind.WHOLE, "The same seed gives the same numbers", default=1),
+    Column("Skip invalid rows", Kind.FLAG, "Value the rest, and list the rejects in the report", default="no"),
+)
+STATUS, REPORT, RESULTS = "Status", "Report", "Headline results"
+RESULT_ROWS = 24
+PROBLEMS_SHEET = "Problems"

@@ -1,0 +1,100 @@
+"""Writing files so that nothing is lost or half written."""
+
+import os
+import re
+import secrets
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from importlib.util import find_spec
+from itertools import count
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from valuation.inputs.problems import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FORMATS = (".xlsx", ".csv", ".parquet")
+_FORMULA = re.compile(r"(?![+-]?\d*\.?\d+([eE][+-]?\d+)?$)(\s*[=+\-@]|[\t\r])")
+
+
+def check_target(path: Path, inputs: Iterable[str | Path] = (), formats: tuple[str, ...] = FORMATS) -> None:
+    """Refuses a target that cannot be written, or that is one of the inputs."""
+    if path.suffix.lower() not in formats:
+        raise InputError(f"{path}: the output's name must end in {' or '.join(formats)}")
+    if path.is_dir() or not path.parent.is_dir():
+        raise InputError(
+            f"{path}: " + ("this is a folder; name a file" if path.is_dir() else "its folder does not exist; create it")
+        )
+    if path.exists() and any(os.path.exists(source) and path.samefile(source) for source in inputs):
+        raise InputError(f"{path}: this is an input, and inputs are never changed; choose another name")
+    if path.suffix.lower() == ".parquet" and not find_spec("pyarrow"):
+        raise InputError("Parquet needs pyarrow; install Floorline's parquet extra")
+
+
+def _is_locked(path: Path) -> bool:
+    """Excel and LibreOffice leave an owner file beside an open document."""
+    owners = (path.with_name(f"~${path.name}"), path.with_name(f".~lock.{path.name}#"))
+    return path.exists() and (not os.access(path, os.W_OK) or any(map(os.path.exists, owners)))
+
+
+class Staging:
+    """Files are written under temporary names, and take their own names together once all are whole."""
+
+    def __init__(self) -> None:
+        self.pending: dict[Path, Path] = {}
+        self.written: list[Path] = []
+
+    def file_for(self, target: Path) -> Path:
+        target = target.resolve() if target.is_symlink() else target
+        if target.exists() and not target.is_file():
+            raise OSError(f"{target} is not an ordinary file")
+        self.pending[target] = target.with_name(f".{secrets.token_hex(6)}.tmp")
+        return self.pending[target]
+
+    def commit(self) -> None:
+        for temporary in self.pending.values():
+            with temporary.open("rb+") as handle:
+                os.fsync(handle.fileno())
+        for target, temporary in self.pending.items():
+            try:
+                if _is_locked(target):
+                    raise PermissionError
+                os.replace(temporary, target)
+            except PermissionError:
+                beside = (target.with_stem(f"{target.stem}-{number}") for number in count(2))
+                target = next(name for name in beside if not name.exists())
+                os.replace(temporary, target)
+            self.written.append(target)
+
+
+@contextmanager
+def staged() -> Iterator[Staging]:
+    staging = Staging()
+    try:
+        yield staging
+        staging.commit()
+    except OSError as error:
+        names = ", ".join(map(str, staging.pending)) or "the output"
+        raise OSError(f"cannot write {names}: {error.strerror or error}. Any earlier file is unchanged") from error
+    finally:
+        for temporary in staging.pending.values():
+            temporary.unlink(missing_ok=True)
+
+
+def as_text(value: object) -> object:
+    """An apostrophe keeps a spreadsheet from running text as a formula."""
+    return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
+
+
+def write_table(table: "pd.DataFrame", file: Path, suffix: str, header: bool = True) -> None:
+    """At full precision."""
+    mixed = [name for name in table.columns if table[name].dtype.kind not in "fiubM"]
+    if suffix.lower() == ".parquet":
+        table.astype(dict.fromkeys(mixed, "string")).to_parquet(file, index=False)
+    else:
+        guarded = table.assign(**{name: table[name].astype(object).map(as_text) for name in mixed}).rename(
+            columns=as_text
+        )
+        guarded.to_csv(file, index=False, header=header, encoding="utf-8", lineterminator="\r\n")

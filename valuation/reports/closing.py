@@ -1,0 +1,83 @@
+"""What every report has: the verdict on its first page, and its basis, checks, rejects and run record."""
+
+import numbers
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from valuation.reports.labels import label
+from valuation.reports.pages import GREEN, ORANGE, RED, Page, Report
+
+if TYPE_CHECKING:
+    from valuation.api.result import Result
+
+
+def basis_line(result: "Result") -> str:
+    dated = f"At {result.settings['valuation_date']}" if "valuation_date" in result.settings else ""
+    parts = [dated, f"{result.summary['policies']:,} policy rows", str(result.settings.get("market.model", ""))[:70]]
+    return "  ·  ".join(filter(None, parts))
+
+
+def write_verdict(page: Page, result: "Result", columns: int | None = None) -> None:
+    failed = result.checks["check"][~result.checks["passed"]]
+    if len(failed):
+        page.text(
+            f"FAILED {len(failed)} of {len(result.checks)} checks: {'; '.join(failed)}. See Checks.", columns, RED, True
+        )
+    elif len(result.checks):
+        page.text(f"All checks pass ({len(result.checks)}).", columns, GREEN, True)
+    if result.notes:
+        page.text(
+            f"The Checks sheet has {len(result.notes)} note{'s' * (len(result.notes) > 1)} on this run.",
+            columns,
+            ORANGE,
+        )
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return "; ".join(map(_shown, value))
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return f"{value:.12g}" if isinstance(value, numbers.Real) and not isinstance(value, int) else str(value)
+
+
+def write_closing_pages(report: Report, result: "Result") -> None:
+    if result.settings:
+        page = report.page("Basis", "Basis", "Every key that was given, and the process that results", portrait=True)
+        page.listing(
+            pd.DataFrame({"key": result.settings.keys(), "value": map(_shown, result.settings.values())}), frozen=0
+        )
+        if (curve := getattr(result, "curve", None)) is not None:
+            page.section("Annually compounded spot rates")
+            page.table(
+                pd.DataFrame(
+                    {
+                        "maturity": [f"{t:g} years" for t in curve["maturity"]],
+                        "spot_rate": [f"{r:.3%}" for r in curve["spot_rate"]],
+                    }
+                )
+            )
+    if len(result.checks) or result.notes:
+        page = report.page(
+            "Checks", "Checks", "Each is computed from this run, and passes if what was measured is within its limit"
+        )
+        if len(result.checks):
+            page.table(result.checks.rename(columns={"passed": "result"}), formats={"limit": "General"})
+        if result.notes:
+            page.section("Notes")
+            for note in result.notes:
+                page.text(note, max(len(page.widths), 5) if page.widths else 14, "black")
+    if len(result.rejects):
+        report.page("Rejects", "Rejected rows", "These were skipped, and are in no total").listing(
+            result.rejects, frozen=0
+        )
+    page = report.page(
+        "Run record", "Run record", "The same version, inputs and seed give the same numbers", portrait=True
+    )
+    page.table(pd.DataFrame({"item": map(label, result.record), "value": map(_shown, result.record.values())}))
+    page.table(
+        pd.DataFrame({"Input": [Path(name).name for name in result.sources], "SHA-256": result.sources.values()}),
+        raw_headers=True,
+    )

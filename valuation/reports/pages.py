@@ -1,0 +1,272 @@
+"""The layout of a report: sheets that are written from the top down, with tables and native charts."""
+
+import math
+import numbers
+import tempfile
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import xlsxwriter
+from xlsxwriter.exceptions import FileCreateError
+from xlsxwriter.utility import xl_range_abs, xl_rowcol_to_cell
+
+from valuation.output import Staging, write_table
+from valuation.reports.labels import label, number_format
+
+NAVY, BLUE, PALE, ORANGE, GREY, GREEN, RED = "#1F3864", "#2F75B5", "#DDE8F5", "#D9822B", "#7F7F7F", "#2E7D32", "#C62828"
+MAX_SHEET_ROWS = 1_048_576 - 20
+_STREAM_FROM = 30_000  # rows from which cells go straight to disk
+_ROW_PIXELS = 20
+
+Formula = Callable[["Range", int], str]  # the table being written and a row of it, to a formula
+
+
+@dataclass(frozen=True)
+class Range:
+    """Where a table's data stands."""
+
+    sheet: str
+    first: int
+    rows: int
+    columns: tuple[str, ...]
+
+    def of(self, column: str, start: int = 0, stop: int | None = None) -> str:
+        place, last = self.columns.index(column), self.first + (self.rows if stop is None else stop) - 1
+        return f"'{self.sheet}'!{xl_range_abs(self.first + start, place, last, place)}"
+
+    def cell(self, column: str, row: int | None = None) -> str:
+        """By default, in the total row."""
+        return f"'{self.sheet}'!{xl_rowcol_to_cell(self.first + (self.rows if row is None else row), self.columns.index(column))}"
+
+
+class Styles:
+    """Cell formats, each made once."""
+
+    def __init__(self, workbook: Any) -> None:
+        self.workbook = workbook
+        self.made: dict[tuple[Any, ...], Any] = {}
+
+    def __call__(self, **properties: Any) -> Any:
+        key = tuple(sorted(properties.items()))
+        if key not in self.made:
+            self.made[key] = self.workbook.add_format(
+                {"font_name": "Calibri", "font_size": 10, "valign": "vcenter"} | properties
+            )
+        return self.made[key]
+
+    def header(self, align: str = "left") -> Any:
+        return self(
+            bold=True, font_color="white", bg_color=NAVY, text_wrap=True, align=align, indent=int(align == "left")
+        )
+
+    def title(self) -> Any:
+        return self(bold=True, font_size=16, font_color=NAVY)
+
+
+def write_text(sheet: Any, row: int, column: int, text: str, style: Any) -> None:
+    """Text stays text, whatever it looks like."""
+    text = text[:32767]
+    if text.startswith("<r>") and text.endswith("</r>"):  # which XlsxWriter would take for ready-made XML
+        sheet.write_rich_string(row, column, text[0], text[1], text[2:], style)
+    else:
+        sheet.write_string(row, column, text, style)
+
+
+def _size(values: pd.Series) -> tuple[float, bool] | None:
+    """The largest number of a column and whether all are whole; None if it holds none."""
+    if values.dtype.kind not in "fiu":
+        values = pd.Series(
+            [v for v in values.iloc[:2000] if isinstance(v, numbers.Real) and not isinstance(v, bool)], dtype=float
+        )
+    values = values[np.isfinite(values.astype(float))]
+    return (float(values.abs().max()), bool((values % 1 == 0).all())) if len(values) else None
+
+
+class Page:
+    """Column widths grow to fit the tables."""
+
+    def __init__(self, report: "Report", name: str, portrait: bool, one_page: bool) -> None:
+        self.report, self.name, self.styles, self.row = report, name, report.styles, 0
+        self.sheet = report.workbook.add_worksheet(name)
+        self.widths: dict[int, float] = {}
+        self.sheet.hide_gridlines(2)
+        self.sheet.set_paper(9)
+        self.sheet.set_margins(0.5, 0.5, 0.6, 0.7)
+        self.sheet.set_footer("&L&8Floorline&C&8&A&R&8Page &P of &N")
+        self.sheet.fit_to_pages(1, int(one_page))
+        if not portrait:
+            self.sheet.set_landscape()
+
+    def title(self, title: str, subtitle: str) -> Self:
+        self.sheet.set_row(0, 26)
+        write_text(self.sheet, 0, 0, title, self.styles.title())
+        write_text(self.sheet, 1, 0, subtitle, self.styles(font_color=GREY))
+        self.row = 3
+        return self
+
+    def section(self, heading: str) -> None:
+        write_text(self.sheet, self.row, 0, heading, self.styles(bold=True, font_size=12, font_color=NAVY))
+        self.row += 1
+
+    def text(self, text: str, columns: int | None = None, color: str = GREY, bold: bool = False) -> None:
+        """A paragraph across the columns in use."""
+        columns = max(columns or len(self.widths), 2)
+        room = sum(self.widths.get(column, 9) for column in range(columns))
+        style = self.styles(font_color=color, bold=bold, text_wrap=True, valign="top")
+        self.sheet.set_row(self.row, min(13.5 * math.ceil(len(text) / room) + 3, 400))
+        self.sheet.merge_range(self.row, 0, self.row, columns - 1, "", style)
+        write_text(self.sheet, self.row, 0, text, style)
+        self.row += 1
+
+    def gap(self) -> None:
+        self.row += 1
+
+    def _cell(self, column: int, value: Any, style: Any, text_style: Any) -> None:
+        if isinstance(value, str):
+            write_text(self.sheet, self.row, column, value, text_style)
+        elif isinstance(value, bool | np.bool_):
+            verdict = self.styles(bold=True, font_color=GREEN if value else RED, bottom=4, bottom_color=PALE, indent=1)
+            write_text(self.sheet, self.row, column, "Pass" if value else "FAIL", verdict)
+        elif isinstance(value, numbers.Real) and math.isfinite(value):
+            self.sheet.write_number(self.row, column, value, style)
+        elif value is None or value is pd.NA or value != value:
+            self.sheet.write_blank(self.row, column, None, style)
+        else:
+            write_text(
+                self.sheet, self.row, column, str(value)[:10] if isinstance(value, date) else str(value), text_style
+            )
+
+    def table(
+        self,
+        frame: pd.DataFrame,
+        totals: Sequence[str] = (),
+        formulas: Mapping[str, Formula] | None = None,
+        formats: Mapping[str, str] | None = None,
+        by_row: bool = False,
+        raw_headers: bool = False,
+    ) -> Range:
+        """`totals` get a row of live sums, and `formulas` replace a column's constants; both store their values.
+        With `by_row`, each number's format follows the label that starts its row."""
+        names, formulas, line = tuple(frame.columns), formulas or {}, {"bottom": 4, "bottom_color": PALE}
+        where, sizes = Range(self.name, self.row + 1, len(frame), names), [_size(frame[name]) for name in names]
+        money = max((size[0] for name, size in zip(names, sizes) if size and name in totals), default=0.0)
+        forms, texts, lines = [], [], 1
+        for place, (name, size) in enumerate(zip(names, sizes)):
+            heading = name if raw_headers else label(name)
+            usual = size and number_format(name, money if name in totals and size[0] > 50 else size[0], size[1])
+            forms.append((formats or {}).get(name) or usual or "General")
+            longest = (
+                frame[name].iloc[:2000].map(lambda v: len(v) if isinstance(v, str) else 0).max() if len(frame) else 0
+            )
+            digits = (
+                len(f"{frame[name].abs().sum() if name in totals else size[0]:,.0f}")
+                + len(forms[-1].partition(".")[2])
+                + 2
+                if size
+                else 0
+            )
+            width = max(
+                min(longest, 64) + 2, digits + 1, max(map(len, heading.split()), default=0) + 3, len(heading) / 2 + 3, 9
+            )
+            self.widths[place] = max(self.widths.get(place, 0), width)
+            texts.append(
+                self.styles(
+                    **line, indent=1, text_wrap=bool(longest > 64), align="right" if size and not by_row else "left"
+                )
+            )
+            lines = max(lines, math.ceil(len(heading) / (self.widths[place] - 2.5)))
+        self.sheet.set_row(self.row, 14 * lines + 4)
+        for place, (name, size) in enumerate(zip(names, sizes)):
+            write_text(
+                self.sheet,
+                self.row,
+                place,
+                name if raw_headers else label(name),
+                self.styles.header("right" if size else "left"),
+            )
+        styles = [self.styles(**line, num_format=form) for form in forms]
+        wraps = [place for place, style in enumerate(texts) if style.text_wrap]
+        for number, values in enumerate(frame.itertuples(index=False, name=None)):
+            self.row += 1
+            if wraps:
+                self.sheet.set_row(
+                    self.row, min(max(math.ceil(len(str(values[place])) / 68) for place in wraps) * 13.5 + 2, 400)
+                )
+            for place, value in enumerate(values):
+                style = styles[place]
+                if by_row and isinstance(value, numbers.Real) and value == value:
+                    style = self.styles(**line, num_format=number_format(values[0], abs(float(value)), value % 1 == 0))
+                if formula := names[place] in formulas and formulas[names[place]](where, number):
+                    self.sheet.write_formula(self.row, place, formula, style, value)
+                else:
+                    self._cell(place, value, style, texts[place])
+        self.row += 1
+        if totals:
+            for place, name in enumerate(names):
+                style = self.styles(bold=True, top=1, bg_color=PALE, num_format=forms[place], indent=int(place == 0))
+                if name in totals:
+                    self.sheet.write_formula(
+                        self.row, place, f"=SUM({where.of(name)})", style, float(frame[name].sum())
+                    )
+                else:
+                    self.sheet.write_string(self.row, place, "Total" if place == 0 else "", style)
+            self.row += 1
+        self.row += 1
+        return where
+
+    def listing(self, frame: pd.DataFrame, frozen: int = 1, **options: Any) -> Range | None:
+        """A sheet's one long table, under frozen headers. Past Excel's row limit it goes to a CSV beside the report."""
+        if len(frame) > MAX_SHEET_ROWS:
+            beside = self.report.path.with_name(f"{self.report.path.stem}-{self.name.lower().replace(' ', '-')}.csv")
+            write_table(frame, self.report.staging.file_for(beside), ".csv")
+            self.text(
+                f"These {len(frame):,} rows exceed Excel's limit. They are in {beside.name}, beside this report.", 10
+            )
+            return None
+        self.sheet.freeze_panes(self.row + 1, frozen)
+        self.sheet.repeat_rows(self.row)
+        return self.table(frame, **options)
+
+    def chart(self, chart: Any, left: int = 0, width: int = 720, rows: int = 15, advance: bool = True) -> None:
+        chart.native.set_size({"width": width, "height": rows * _ROW_PIXELS})
+        self.sheet.insert_chart(self.row, 0, chart.native, {"x_offset": left, "object_position": 3})
+        self.row += (rows + 1) * advance
+
+    def charts(self, *charts: Any, width: int = 760, rows: int = 14) -> None:
+        """Side by side."""
+        each = width // len(charts)
+        for place, chart in enumerate(charts):
+            self.chart(chart, place * each, each - 8, rows, advance=place == len(charts) - 1)
+
+
+class Report:
+    def __init__(self, path: Path, staging: Staging, rows: int) -> None:
+        self.path, self.staging, self.scratch = path, staging, tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
+        options = {"constant_memory": rows > _STREAM_FROM, "tmpdir": self.scratch.name, "use_zip64": rows > 200_000}
+        self.workbook = xlsxwriter.Workbook(staging.file_for(path), options)
+        self.workbook.set_properties({"title": "Floorline report", "author": "Floorline"})
+        self.styles = Styles(self.workbook)
+        self.pages: list[Page] = []
+
+    def page(self, name: str, title: str, subtitle: str, portrait: bool = False, one_page: bool = False) -> Page:
+        self.pages.append(Page(self, name, portrait, one_page))
+        return self.pages[-1].title(title, subtitle)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
+        with self.scratch:
+            if failure is None:
+                for page in self.pages:
+                    for column, width in page.widths.items():
+                        page.sheet.set_column(column, column, width)
+                try:
+                    self.workbook.close()
+                except FileCreateError as error:
+                    raise error.args[0] from None

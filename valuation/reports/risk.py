@@ -1,0 +1,131 @@
+"""The one-year risk report."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from valuation.reports.charts import Chart, money_axis
+from valuation.reports.closing import basis_line, write_verdict
+from valuation.reports.labels import label
+from valuation.reports.pages import Report
+
+if TYPE_CHECKING:
+    from valuation.api.risk import Risk
+
+_LOSSES = ("option_loss", "net_loss")
+_BINS, _POINTS, _WORST = 40, 1500, 25
+
+
+def audit_line(found: dict[str, Any]) -> str:
+    if not found["policies"]:
+        return "Audit: no policy outlasts the date, so none is revalued."
+    bias = found["lbsc_raw_bias"]
+    text = f"Audit: {found['policies']} policies revalued directly in {found['scenarios']} scenarios differ by at most {found['error']:.3%} of their largest loss."
+    return text + (
+        "" if bias is None else f" LBSC's raw bias, which anchoring removes, is {bias:+.2%} of the option value."
+    )
+
+
+def write_audit(report: Report, table: pd.DataFrame, found: dict[str, Any]) -> None:
+    page = report.page(
+        "Audit",
+        "Audit of the revaluation",
+        "Option values of a sample of policies: as the run found them, and by direct valuation",
+    )
+    page.table(table)
+    page.text(audit_line(found))
+
+
+def _measures(result: "Risk") -> pd.DataFrame:
+    level = f"{result.summary['level'] * 100:g}%"
+    rows = {"mean": "Mean", "mean_error": "   its standard error", "var": f"Value at risk, {level}"}
+    rows |= {
+        "var_low": "   95% interval from",
+        "var_high": "   to",
+        "expected_shortfall": f"Expected shortfall, {level}",
+    }
+    rows |= {"expected_shortfall_low": "   95% interval from", "expected_shortfall_high": "   to"}
+    return pd.DataFrame(
+        {"measure": rows.values()} | {loss: [result.summary[loss][name] for name in rows] for loss in _LOSSES}
+    )
+
+
+def write_risk(report: Report, result: "Risk", name: str, brief: bool = False) -> None:
+    """`brief` keeps to the first page and the data of its charts."""
+    table, subtitle = result.table, f"{basis_line(result)}  ·  {result.summary['scenarios']:,} scenarios"
+    page = report.page(name, "One-year risk", subtitle, portrait=True, one_page=True)
+    page.widths = {0: 28} | dict.fromkeys(range(1, 6), 15)
+    if not brief:
+        write_verdict(page, result)
+        page.gap()
+    page.section("Loss over one year, in today's money")
+    page.table(_measures(result))
+    page.row -= 1
+    page.text(
+        "Option loss is the guarantees' own. Net loss is the whole contracts', less the gain on the units or cash that back them."
+    )
+    page.text(audit_line(result.summary["audit"]))
+    page.gap()
+    page.section("Contributions to expected shortfall")
+    parts = result.contributions.assign(product=result.contributions["product"].map(label))
+    parts = parts.rename(columns={"option_value": "option_value_today"})
+    page.table(parts, totals=list(parts.columns[2:]))
+
+    if not brief:
+        worst = table.nlargest(_WORST, "option_loss")
+        report.page(
+            "Worst scenarios",
+            "Worst scenarios",
+            "By option loss. Growth is the year's accumulation factor",
+            portrait=True,
+        ).listing(worst)
+        write_audit(report, result.audit, result.summary["audit"])
+        report.page("Scenarios", "All scenarios", "Losses are in today's money", portrait=True).listing(table)
+        test = report.page(
+            "Martingale test",
+            "Martingale test",
+            "The discounted index has mean 1 only in a market-consistent set",
+            portrait=True,
+        )
+        verdicts = result.martingale["passes"].map({True: "yes", False: "no"})
+        test.table(
+            result.martingale.drop(columns="passes").assign(consistent_with_1=verdicts),
+            formats={"standard_error": "0.0000"},
+        )
+    data = report.page(
+        "Chart data",
+        "Data of the risk charts",
+        "A histogram of the option loss, and a sample of scenarios with the worst among them",
+        portrait=True,
+    )
+    counts, edges = np.histogram(table["option_loss"], _BINS)
+    bins = data.table(pd.DataFrame({"option_loss": (edges[1:] + edges[:-1]) / 2, "scenarios": counts}))
+    chosen = table.loc[table.index[:_POINTS].union(table["option_loss"].nlargest(5).index)]
+    points = data.table(
+        chosen[list(_LOSSES)].assign(market_return=chosen["growth"] - 1), formats={"market_return": "0.0%"}
+    )
+    money = money_axis(table["option_loss"].abs().max())
+    histogram = Chart(
+        report,
+        "column",
+        "Distribution of the option loss",
+        {"name": "Option loss", "num_format": money, "interval_unit": 8},
+        {"name": "Scenarios"},
+        False,
+    )
+    scatter = Chart(
+        report,
+        "scatter",
+        "Loss against the market's return",
+        {"name": "Total return over the year", "num_format": "0%"},
+        {"num_format": money},
+        False,
+    )
+    histogram.add("Scenarios", bins.of("option_loss"), bins.of("scenarios"), gap=10)
+    page.charts(
+        histogram,
+        scatter.add("Option loss", points.of("market_return"), points.of("option_loss"), dots=2),
+        width=750,
+        rows=16,
+    )
