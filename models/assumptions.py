@@ -19,6 +19,13 @@ def monthly(annual: Array) -> Array:
         return -np.expm1(np.log1p(-annual) / 12)
 
 
+def _runs(values: Array, starts: Array, length: int) -> Array:
+    """Row i is `length` values from starts[i]. Copying runs is far faster than indexing each value."""
+    if len(starts) == 1:
+        return values[None, starts[0] : starts[0] + length]
+    return np.lib.stride_tricks.sliding_window_view(values, length)[starts]
+
+
 def age_last_birthday(age: Array) -> Array:
     return np.floor(age + _BIRTHDAY).astype(np.intp)
 
@@ -48,6 +55,11 @@ class Assumptions:
 
     def death_rates(self, age: Array, sex: Array, duration: Array, months: Array) -> Array:
         """Monthly rates for the months after the valuation date, shaped (policies, months)."""
+        if all(table.is_by_age_alone for table in self.mortality) and not self.catastrophe:
+            lived = np.floor(12 * (age + _BIRTHDAY)).astype(np.intp)
+            ages = np.arange((lived.max(initial=0) + len(months)) // 12 + 1)
+            by_age = [self._adjusted(table.annual(ages, ages, ages, ages)) for table in self.mortality] or [0.0 * ages]
+            return _runs(np.repeat(monthly(np.concatenate(by_age)), 12), lived + sex * 12 * len(ages) * (len(by_age) > 1), len(months))
         annual = np.zeros((len(age), len(months)))
         # A valuation date at a month's end starts its projection in the next month.
         today = self.valuation_date or date.min
@@ -61,12 +73,17 @@ class Assumptions:
                     (duration[rows, None] + months) // 12,
                     calendar_year,
                 )
-                annual[rows] = np.where(rates < 1, rates * self.mortality_multiplier, 1.0)
+                annual[rows] = self._adjusted(rates)
         return monthly(np.minimum(annual + self.catastrophe * (months < 12), 1.0))
+
+    def _adjusted(self, annual: Array) -> Array:
+        """The multiplier leaves certain death certain, so a closed table stays closed."""
+        return np.where(annual < 1, np.minimum(annual * self.mortality_multiplier, 1.0), 1.0)
 
     def lapse_rates(self, duration: Array, months: Array) -> Array:
         """Monthly rates, shaped (policies, months)."""
-        return monthly(np.array(self.lapse))[np.minimum((duration[:, None] + months) // 12, len(self.lapse) - 1)]
+        years = np.minimum(np.arange(duration.max(initial=0) + len(months)) // 12, len(self.lapse) - 1)
+        return _runs(monthly(np.array(self.lapse))[years], duration, len(months))
 
     def expenses(self, months: Array) -> Array:
         """What one policy costs at the start of each month."""

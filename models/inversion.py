@@ -15,6 +15,7 @@ from models.core import Array
 from models.draws import SCORES, by_score
 
 _FRACTIONS = np.array([0.03, 0.06, 0.12, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.88, 0.94, 0.98])
+_LADDER = np.linspace(0, 1, 6)
 
 
 class Law(Protocol):
@@ -32,7 +33,8 @@ class Law(Protocol):
 def trial_powers(limit: float, deviation: float) -> Array:
     """Positive exponents at which to try a Chernoff bound, for a tail that decays at rate `limit`."""
     top = min(limit, 16 / max(deviation, 1e-12))
-    return np.concatenate([top * _FRACTIONS, np.geomspace(min(0.5, top / 50), top * 0.025, 6)])
+    least = min(0.5 / top, 0.02)
+    return top * np.concatenate([_FRACTIONS, least * (0.025 / least) ** _LADDER])
 
 
 def tail_range(
@@ -47,6 +49,7 @@ def tail_range(
     return reach[0], reach[1]
 
 
+@lru_cache(maxsize=32)
 def spectral_filter(points: int) -> Array:
     """exp(-36 (u / u_max)^8) at the frequencies of a real FFT. It tames singular densities."""
     return np.exp(-36 * np.linspace(0, 1, points // 2 + 1) ** 8)

@@ -19,6 +19,9 @@ class Mortality(Protocol):
     def ages(self) -> tuple[float, float]:
         """The first and last age last birthday that can be valued."""
 
+    @property
+    def is_by_age_alone(self) -> bool: ...
+
 
 @dataclass(frozen=True)
 class Makeham:
@@ -38,6 +41,10 @@ class Makeham:
     @property
     def ages(self) -> tuple[float, float]:
         return 0, np.inf
+
+    @property
+    def is_by_age_alone(self) -> bool:
+        return True
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +86,10 @@ class LifeTable:
         if self.improvement is not None:
             rates = np.where(rates < 1, np.minimum(rates * self.improvement.factor(age, calendar_year), 1), 1.0)
         return rates
+
+    @property
+    def is_by_age_alone(self) -> bool:
+        return self.select is None and self.improvement is None
 
     @property
     def ages(self) -> tuple[float, float]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from enum import StrEnum
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -86,6 +87,7 @@ class Option:
         final = np.array([self.maturity])
         return type(self)(Payoff.EUROPEAN, side or self.side, self.spot, strike, self.maturity, final, np.ones(1))
 
+    @cached_property
     def linear_terms(self) -> tuple[Array, Array, float]:
         """Dates after today, their weights and a constant, whose sum is the underlying of a discrete average."""
         share = 1 - self.terminal_weight
@@ -140,14 +142,18 @@ class PutStrips:
 
 @dataclass(frozen=True, eq=False)
 class Window:
-    """The mean, or the highest, of index levels at `times` after `start`, each over the level at `start`."""
+    """The mean, or the highest, of index levels at `times` after `start`, each over the level at `start`.
 
-    start: float
+    For a mean, `start` may be an array that broadcasts against the strikes.
+    """
+
+    start: Any
     times: Array
     highest: bool = False
 
     def forwards(self, market: Market) -> Array:
-        return np.exp(market.log_forward(self.start + self.times) - market.log_forward(self.start))
+        start = np.asarray(self.start)[..., None]
+        return np.exp(market.log_forward(start + self.times) - market.log_forward(start))
 
 
 # Undiscounted calls on a window at an array of strikes, and their errors.

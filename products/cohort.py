@@ -79,6 +79,8 @@ class Cohort:
     def surrender_charges(self, months: int | None = None) -> Array:
         """For each of the first so many months; by default all."""
         ahead = self.months if months is None else np.arange(months)
+        if self.surrender_charge.shape[1] == 1:
+            return np.broadcast_to(self.surrender_charge, (len(self), len(ahead)))
         years = np.minimum((self.duration[:, None] + ahead) // 12, self.surrender_charge.shape[1] - 1)
         return np.take_along_axis(self.surrender_charge, years, axis=1)
 

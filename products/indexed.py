@@ -8,8 +8,9 @@ import numpy as np
 
 from models.assumptions import Assumptions
 from models.core import Array
+from models.curves import Curve
 from products.blocks import Window, WindowCalls
-from products.cohort import Cohort, Decrements, Flows, groups
+from products.cohort import Cohort, Flows, groups
 
 
 class Design(StrEnum):
@@ -117,16 +118,26 @@ class IndexedContracts(Cohort):
 
     def expected_credits(self, calls: WindowCalls) -> tuple[Array, Array]:
         """Each remaining credit's mean and error, shaped (policies, credits). Years are independent."""
-        counts = self.credits_made()[:, -1]
+        counts = np.where(self.is_ratchet, (self.duration % 12 + self.remaining) // 12, 1)
         floor = self.limits()[0]
         credits, errors = np.zeros((2, len(self), counts.max()))
         for rows in groups(*self.schedule_keys()):
-            alike = self[rows]
-            for credit in range(counts[rows].max()):
-                period = alike.period(alike.start_of(credit))
-                excess, errors[rows, credit] = alike.excess_credit(calls, period, floor[rows], *alike.state_for(credit))
-                credits[rows, credit] = floor[rows] + excess
-        return credits, errors
+            alike, count = self[rows], counts[rows].max()
+            if count:
+                first = alike.excess_credit(calls, alike.period(), floor[rows], *alike.state_for(0))
+                credits[rows, 0], errors[rows, 0] = first
+            if count > 1:
+                credits[rows, 1:count], errors[rows, 1:count] = alike._later_excess(calls, count)
+        return floor[:, None] + credits, errors
+
+    def _later_excess(self, calls: WindowCalls, count: int) -> Array:
+        """Credits above the floor after the current one, and their errors, for ratchets on the same dates."""
+        terms = np.array([self.participation, self.floor, self.cap]).T
+        _, first, places = np.unique(terms, axis=0, return_index=True, return_inverse=True)
+        distinct, starts = self[first], (self.start_of(1) / 12 + np.arange(count - 1))[:, None]
+        period = Period(replace(self.period(self.start_of(1)).window, start=starts), 0)
+        found = np.array(distinct.excess_credit(calls, period, distinct.limits()[0] + 0 * starts))
+        return found.transpose(0, 2, 1)[:, places.ravel()]
 
     def accounts(self, credits: Array) -> Array:
         """The account after 0, 1, 2, ... of these credits."""
@@ -139,19 +150,38 @@ class IndexedContracts(Cohort):
         """After the index is multiplied by `factor`."""
         return replace(self, index_ratio=self.index_ratio * factor)
 
-    def flows(self, lives: Decrements, assumptions: Assumptions, credits: Array, shortfall: Array) -> Flows:
-        """Expected cash flows, given the expected credits and the expected top-up to the minimum value."""
-        made, charges = self.credits_made(), self.surrender_charges()
-        floors = np.repeat(self.limits()[0][:, None], credits.shape[1], axis=1)
-        base = np.take_along_axis(self.accounts(floors), made, axis=1)
-        excess = np.take_along_axis(self.accounts(credits), made, axis=1) - base
+
+class IndexedSchedule:
+    """The exits of indexed contracts, as arrays shaped (policies, months). Each is paid the account as last credited."""
+
+    def __init__(self, contracts: IndexedContracts, assumptions: Assumptions, curve: Curve) -> None:
+        self.contracts, self.lives, made = contracts, contracts.decrements(assumptions), contracts.credits_made()
+        self.expenses, self.retained = assumptions.expenses(contracts.months), self.lives.lapses * contracts.surrender_charges()
+        self.surrendered, self.credits = self.lives.lapses - self.retained, made[:, -1]
+        self.base = contracts.accounts(np.repeat(contracts.limits()[0][:, None], self.credits.max(), axis=1))
+        self._places = made + self.base.shape[1] * np.arange(len(contracts))[:, None]
+        discount = curve.discount((contracts.months + 1) / 12)
+        paying = (self.lives.deaths + self.surrendered + self.lives.maturities) * discount
+        self._by_credits = np.bincount(self._places.ravel(), paying.ravel(), self.base.size).reshape(self.base.shape)
+        self._maturing = self.lives.maturities @ discount
+
+    def final_accounts(self, credits: Array) -> Array:
+        return self.contracts.accounts(credits)[np.arange(len(credits)), self.credits]
+
+    def option_value(self, credits: Array, shortfall: Array) -> Array:
+        """Given the expected credits, and the expected top-up to the minimum value."""
+        return ((self.contracts.accounts(credits) - self.base) * self._by_credits).sum(axis=1) + self._maturing * shortfall
+
+    def flows(self, credits: Array, shortfall: Array) -> Flows:
+        lives, base = self.lives, self.base.take(self._places)
+        excess = (self.contracts.accounts(credits) - self.base).take(self._places)
         return {
-            "expenses": lives.in_force * assumptions.expenses(self.months),
+            "expenses": lives.in_force * self.expenses,
             "deaths": lives.deaths * base,
-            "lapses": lives.lapses * (1 - charges) * base,
+            "lapses": self.surrendered * base,
             "maturities": lives.maturities * base,
             "death_option": lives.deaths * excess,
             "maturity_option": lives.maturities * (excess + shortfall[:, None]),
-            "other_option": lives.lapses * (1 - charges) * excess,
-            "fund_charges": lives.lapses * charges * (base + excess),
+            "other_option": self.surrendered * excess,
+            "fund_charges": self.retained * (base + excess),
         }

@@ -1,5 +1,6 @@
 """Writing files so that nothing is lost or half written."""
 
+import csv
 import os
 import re
 import secrets
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 FORMATS = (".xlsx", ".csv", ".parquet")
+_BLOCK = 50_000
 _FORMULA = re.compile(r"(?![+-]?\d*\.?\d+([eE][+-]?\d+)?$)(\s*[=+\-@]|[\t\r])")
 
 
@@ -93,8 +95,13 @@ def write_table(table: "pd.DataFrame", file: Path, suffix: str, header: bool = T
     mixed = [name for name in table.columns if table[name].dtype.kind not in "fiubM"]
     if suffix.lower() == ".parquet":
         table.astype(dict.fromkeys(mixed, "string")).to_parquet(file, index=False)
-    else:
-        guarded = table.assign(**{name: table[name].astype(object).map(as_text) for name in mixed}).rename(
-            columns=as_text
-        )
-        guarded.to_csv(file, index=False, header=header, encoding="utf-8", lineterminator="\r\n")
+        return
+    with file.open("w", encoding="utf-8", newline="") as handle:
+        writer = csv.writer(handle)
+        writer.writerows([map(as_text, table.columns)] * header)
+        for first in range(0, len(table), _BLOCK):
+            block, columns = table.iloc[first : first + _BLOCK], []
+            for name, series in block.items():
+                cells = (series.astype(object).where(series.notna(), None) if series.hasnans else series).tolist()
+                columns.append(list(map({cell: as_text(cell) for cell in set(cells)}.get, cells)) if name in mixed else cells)
+            writer.writerows(zip(*columns))

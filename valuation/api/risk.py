@@ -51,7 +51,7 @@ class Risk(Result):
     def _write_pages(self, report: Any) -> None:
         from valuation.reports.risk import write_risk
 
-        write_risk(report, self, "Summary")
+        write_risk(report, self)
 
 
 def audit_check(found: Audit) -> Check:

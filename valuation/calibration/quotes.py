@@ -17,7 +17,7 @@ from valuation.pricing.grid import Exponent, Grid
 from valuation.pricing.recursion import chain_range, put_ratios
 
 _SHORTEST = 6.5 / 365
-_FURTHEST = 3.5  # standard deviations from the forward, at the quote's own volatility
+_FURTHEST = 3.5  # standard deviations from the forward, at the at-the-money volatility
 _POOR = 0.015
 
 
@@ -60,10 +60,8 @@ def clean_quotes(quotes: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, int]]:
     drop(quotes["forward"].isna(), "no forward: give calls and puts at the same strikes, or spot and rate")
     quotes["moneyness"] = quotes["strike"] / quotes["forward"]
     outside = (quotes["side"] == "call") == (quotes["moneyness"] >= 1)
-    drop(
-        ~outside & outside.groupby([quotes["maturity"], quotes["strike"]]).transform("any"),
-        "in the money, where its twin is used",
-    )
+    two_sided = quotes.groupby("maturity")["side"].transform("nunique") > 1
+    drop(~outside & two_sided, "in the money, where the other side is quoted")
     quotes["put"] = quotes["price"] / (quotes["discount"] * quotes["forward"]) + (quotes["side"] == "call") * (
         quotes["moneyness"] - 1
     )
@@ -71,16 +69,16 @@ def clean_quotes(quotes: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, int]]:
         ~quotes["put"].between(np.maximum(quotes["moneyness"] - 1, 0) + 1e-9, quotes["moneyness"] - 1e-9),
         "outside the no-arbitrage limits",
     )
-    drop(quotes["ask"] - quotes["bid"] > quotes["price"], "spread wider than the price")
+    time_value = (quotes["put"] - np.maximum(quotes["moneyness"] - 1, 0)) * quotes["discount"] * quotes["forward"]
+    drop(quotes["ask"] - quotes["bid"] > time_value, "spread wider than the time value")
     counts = ", ".join(f"{count} {reason}" for reason, count in dropped.items() if count)
     require(len(quotes) >= 5, f"only {len(quotes)} quotes are usable, and a fit needs 5. Dropped: {counts or 'none'}")
     quotes["market_volatility"] = implied_volatility(
         *(quotes[name].to_numpy() for name in ("put", "moneyness", "maturity"))
     )
-    drop(
-        np.log(quotes["moneyness"]).abs() > _FURTHEST * quotes["market_volatility"] * quotes["maturity"] ** 0.5,
-        "too far from the money",
-    )
+    distance = np.log(quotes["moneyness"]).abs()
+    at_the_money = quotes["market_volatility"][distance.groupby(quotes["maturity"]).transform("idxmin")].to_numpy()
+    drop(distance > _FURTHEST * at_the_money * quotes["maturity"] ** 0.5, "too far from the money")
     require(
         len(quotes) >= 5, "fewer than 5 quotes are near enough to the money to fit; check the strikes and the forward"
     )
@@ -94,7 +92,7 @@ def _model_puts(process: Process, years: Array, strikes: Array) -> Array:
         grid = Grid(*chain_range(chain, exponent, 1e-8), 2048 if process.name == "gh" else 8192)
         puts[rows] = (
             strikes[rows]
-            * put_ratios(chain, exponent, grid, np.zeros(1, np.intp), np.log(strikes[rows])[None, :, None])[0, :, 0]
+            * put_ratios(chain, exponent, grid, np.log(strikes[rows]))
         )
     return puts
 

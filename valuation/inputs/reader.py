@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from models.core import Array
-from valuation.inputs.cells import number_readings, text_of
+from valuation.inputs.cells import NO_STORED_VALUE, number_readings, text_of
 from valuation.inputs.columns import Column
 from valuation.inputs.dialect import squash
 from valuation.inputs.problems import Problem, near_match
@@ -24,6 +24,7 @@ from valuation.inputs.workbook_file import WorkbookFile, is_workbook
 
 Source = str | os.PathLike[str] | pd.DataFrame | Sheet
 _TOTAL = re.compile(r"\W*(?:grand |sub-?\s?)?(?:totals?|sum|summe|gesamt|totaal|totale)(?:\W*$|:? )|.+ total$", re.I)
+_SUSPECT = re.compile(r"^\W|\s|tota|sum|gesamt", re.I)
 _UNITS = re.compile(r"\s*(\(.*\)|\[.*\]|\*)\s*$", re.S)
 _BLOCK = 50_000
 
@@ -136,7 +137,8 @@ def _choose(sheets: list[Sheet], layout: Layout, reading: Reading) -> tuple[Shee
 
 def _is_aside(filled: list[Any], layout: Layout, headers: list[str]) -> str | None:
     """Why a row that has a label and is not a record can be passed over."""
-    texts = [text for text in map(text_of, filled) if not number_readings(text) and not text.startswith("#FORMULA")]
+    labels = (text_of(cell) for cell in filled if isinstance(cell, str) and not cell.replace(".", "", 1).isdigit())
+    texts = list(islice((text for text in labels if text != NO_STORED_VALUE and not number_readings(text)), 2))
     if texts and _TOTAL.match(texts[0]) and (len(texts) == 1 or len(filled) < len(headers) / 2 and ":" in texts[0]):
         return "a total row was passed over"
     if texts and texts[0].startswith("# ") or len(filled) == len(texts) == 1 and " " in texts[0] and len(headers) > 1:
@@ -157,8 +159,7 @@ def read_rows(
         for number, row in block:
             first = row[0] if row else None
             # Most rows are plainly records, and skip the slow tests.
-            plain = len(row) == width and type(first) is str and first.isalnum() and first != first_header
-            if not plain or first[0] in "tTsSgG" and first.isalpha():
+            if len(row) != width or first in (None, "", first_header) or (type(first) is str and _SUSPECT.search(first)):
                 filled = [cell for cell in row if cell is not None and text_of(cell).strip("\0\x1a")]
                 aside = _is_aside(filled, layout, headers) if filled else ""
                 if aside is not None:

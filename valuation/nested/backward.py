@@ -4,8 +4,8 @@ import math
 from functools import lru_cache
 
 import numpy as np
-import rocket_fft  # noqa: F401  (gives numba its FFT)
 from numba import njit
+from rocket_fft import c2r, r2c
 
 from models.core import Array
 from models.processes import Process
@@ -58,7 +58,8 @@ def _backward(
     points, markets, months = states.size, multipliers.shape[0], maps.shape[1]
     spectra = np.zeros(multipliers.shape, np.complex128)
     out, asked = np.empty((wanted.size, points, markets)), wanted.size - 1
-    mapped, paid, value = np.empty((3, points))
+    mapped, paid, value, later = np.empty((4, points))
+    carried, axis = np.empty(damping.size, np.complex128), np.zeros(1, np.int64)
     nodes, weights = np.empty(points, np.uint32), np.empty((6, points))
     turn, quiet = np.empty(damping.size, np.complex128), 0
     for m in range(months - 1, wanted[0] - 1, -1):
@@ -79,13 +80,13 @@ def _backward(
         for market in range(markets):
             spectrum, multiplier = spectra[market], multipliers[market]
             if spatial:
-                later = np.fft.irfft(spectrum)
+                c2r(spectrum, later, axis, False, 1 / points, 1)
                 for j in range(points):
                     total, node = 0.0, np.uint64(nodes[j])
                     for k in range(6):
                         total += weights[k, j] * later[node + np.uint64(k)]
                     value[j] = total * staying[m, min(j, staying.shape[1] - 1)]
-                carried = np.fft.rfft(value)
+                r2c(value, carried, axis, True, 1.0, 1)
                 for n in range(turn.size):
                     spectrum[n] = (carried[n] * damping[n] + shared[n]) * multiplier[n] * turn[n]
             else:

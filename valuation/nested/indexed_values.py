@@ -117,26 +117,23 @@ class _Valuation:
         due = int(np.searchsorted(self.made, credit + 1))  # the month of the next credit
         ratio, average = self.projection.index_state(month)
 
-        def here(amounts: Array) -> Array:
-            return weights @ (amounts / self.discount[:, month])
-
         def excess(above: Array) -> Array:
             period, calls = contract.period(month), self.tables.in_scenarios(month)
             return contract.excess_credit(calls, period, above, bumps[:, None] * ratio, average)[0]
 
-        def liability(account: Array, case: int, current: Array) -> Array:
-            value = account * here(self.paid[:, month]) + here(self.expenses[:, month])
-            if due == len(self.made):
-                return value + np.zeros((len(bumps), 1))
-            paid, credited, so_far = self.paid[:, due], self.credited[case][:, due], self.paths[case][:, due]
-            if self.simple:
-                return value + contract.premium * (current * here(paid) + here(credited - so_far * paid))
-            return value + account * ((1 + current) * here(credited / so_far) - here(paid))
-
-        full = liability(state[0], 0, self.floor + (excess(self.floor) if due < len(self.made) else 0))
+        # A liability is expenses + account × a + (simple premium, or account) × (b + current credit × c).
+        rows = [self.expenses[:, month], self.paid[:, month], self.maturing]
+        for credited, path in zip(self.credited, self.paths) if due < len(self.made) else ():
+            paid, later = self.paid[:, due], credited[:, due] / (1 if self.simple else path[:, due])
+            rows += [later - path[:, due] * paid, paid] if self.simple else [later - paid, later]
+        expenses, paid, maturing, *crediting = (np.array(rows) / self.discount[:, month]) @ weights.T
+        full, base = expenses + state[0] * paid + np.zeros((len(bumps), 1)), expenses + state[4] * paid
+        if crediting:
+            full += (contract.premium if self.simple else state[0]) * (crediting[0] + (self.floor + excess(self.floor)) * crediting[1])
+            base += (contract.premium if self.simple else state[4]) * (crediting[2] + self.floor * crediting[3])
         if contract.has_minimum[0]:
-            full = full + here(self.maturing) * self._top_up(month, credit, excess)
-        return full, liability(state[4], 1, self.floor).reshape(-1, len(weights))[0]
+            full += maturing * self._top_up(month, credit, excess)
+        return full, base
 
 
 class IndexedValues:

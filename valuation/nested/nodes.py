@@ -37,11 +37,13 @@ class MarketNodes:
     log_scales: Array
 
     @classmethod
-    def spanning(cls, shifts: tuple[float, float], scales: tuple[float, float], years: float) -> Self:
-        """A shift compounds over the term, so long contracts and wide ranges take more nodes."""
+    def spanning(cls, shifts: tuple[float, float], scales: tuple[float, float], years: float, dense: bool = False) -> Self:
+        """A shift compounds over the term, so long contracts and wide ranges take more nodes. So do yearly credits,
+        which are `dense`: a one-year option bends sharply with the market."""
         rate_reach, scale_reach = np.ptp(shifts) / 2 * min(years, 50), np.ptp(np.log(scales)) / 2
         rates = 5 + 2 * (rate_reach > 0.7) + 2 * (rate_reach > 1.6) + 4 * (rate_reach > 3)
-        return cls(chebyshev(*shifts, rates), chebyshev(*np.log(scales), 5 + 4 * (scale_reach > 1.1)))
+        rates, volatilities = max(rates, 9 * dense), 5 + 4 * (scale_reach > (0.3 if dense else 1.1))
+        return cls(chebyshev(*shifts, rates), chebyshev(*np.log(scales), volatilities))
 
     def __len__(self) -> int:
         return len(self.shifts) * len(self.log_scales)

@@ -108,7 +108,7 @@ def follow_part(job: Job, contracts: Cohort) -> Sums:
     stage = job.stage
     sums = Sums.empty(stage.scenarios.years, len(stage.scenarios), job.hedged)
     if isinstance(contracts, IndexedContracts):
-        nodes = MarketNodes.spanning(*job.ranges, contracts.remaining.max() / 12 - 1)
+        nodes = MarketNodes.spanning(*job.ranges, contracts.remaining.max() / 12 - 1, contracts.is_ratchet[0])
         tables = indexed_tables(contracts, stage, nodes, job.hedged)
         for row in range(len(contracts)):
             _follow(IndexedValues(row, *tables), job, sums)

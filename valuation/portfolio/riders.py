@@ -26,15 +26,15 @@ def _chain_puts(
 ) -> tuple[Array, float]:
     """Puts at strikes (months, legs), refined until their weighted sum settles, and that sum's error."""
     low, high = chain_range(chain, exponent, _TAIL)
-    months, puts = np.arange(len(strikes)), strikes
+    months, puts = np.repeat(np.arange(len(strikes)), strikes.shape[1]), strikes
 
     def value_on(points: int) -> float:
         nonlocal puts
-        puts = strikes * put_ratios(chain, exponent, Grid(low, high, points), months, np.log(strikes)[:, None])[:, 0]
+        puts = strikes * put_ratios(chain, exponent, Grid(low, high, points), np.log(strikes).ravel(), months).reshape(strikes.shape)
         return float((puts * weights).sum())
 
     _, error = refine(
-        value_on, lambda value: tightness * (OF_OPTION * value + OF_MONEY * money), 512, 8 * len(months), True
+        value_on, lambda value: tightness * (OF_OPTION * value + OF_MONEY * money), 512, 8 * len(strikes), True
     )
     return np.maximum(puts, 0.0), error
 

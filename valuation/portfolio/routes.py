@@ -9,12 +9,12 @@ from models.assumptions import Assumptions
 from models.core import Array
 from models.market import Market
 from products.blocks import WindowCalls
-from products.cohort import OPTIONS, Cohort, Flows
+from products.cohort import Cohort
 from products.funds import FundContracts, FundSchedule
-from products.indexed import HIGH_WATER, IndexedContracts
+from products.indexed import HIGH_WATER, IndexedContracts, IndexedSchedule
 from products.minimum_value import MinimumValue
 from valuation.portfolio.clock_strips import lbsc_strips
-from valuation.portfolio.results import Valued, present_values, total
+from valuation.portfolio.results import Valued
 from valuation.portfolio.riders import rider_puts
 from valuation.portfolio.simulation import Control, along_forward_path, simulate
 from valuation.portfolio.strips import engine_strips, fourier_strips
@@ -123,14 +123,8 @@ class Valuer:
                 MinimumValue(contracts.one(row)).expected_shortfall(calls, points) for points in (1024, 512)
             )
             shortfall[:, row] = fine, abs(fine - coarse)
-
-        def option_value(flows: Flows) -> Array:
-            return total(present_values(flows, self.market.curve), OPTIONS)
-
-        lives = contracts.decrements(self.assumptions)
-        flows = contracts.flows(lives, self.assumptions, credits, shortfall[0])
-        error = option_value(contracts.flows(lives, self.assumptions, credits + credit_errors, shortfall.sum(axis=0)))
+        schedule = IndexedSchedule(contracts, self.assumptions, self.market.curve)
+        error = schedule.option_value(credits + credit_errors, shortfall.sum(axis=0)) - schedule.option_value(credits, shortfall[0])
         certain = contracts.expected_credits(IntrinsicCalls(self.market))[0]
-        final = contracts.accounts(certain)[np.arange(len(contracts)), contracts.credits_made()[:, -1]]
-        intrinsic = option_value(contracts.flows(lives, self.assumptions, certain, np.maximum(guarantee - final, 0.0)))
-        return Valued(flows, intrinsic, np.abs(error - option_value(flows)), engine)
+        intrinsic = schedule.option_value(certain, np.maximum(guarantee - schedule.final_accounts(certain), 0.0))
+        return Valued(schedule.flows(credits, shortfall[0]), intrinsic, np.abs(error), engine)

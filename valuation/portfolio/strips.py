@@ -33,44 +33,39 @@ def _starts(starts: Array, offset: float, level: int) -> tuple[Array, tuple[Arra
 
 
 def _price_pattern(
-    pattern: Array, starts: Array, moneyness: Array, stakes: Array, money: Array, exponent: Exponent, tightness: float
+    pattern: Array, starts: Array, puts: tuple[Array, ...], money: Array, exponent: Exponent, tightness: float
 ) -> tuple[Array, Array]:
-    """Put / strike, shaped (months, policies, guarantees) like `moneyness` and `stakes`, and each policy's error.
+    """Each put / strike, and each policy's error. `puts` lists their months in order, policies, log moneyness and
+    stakes; a stake is the present value of the strike.
 
-    A stake is the present value of the strike. Each finer grid reruns only the policies that miss their allowance,
-    and only the months that hold their error: mostly the early ones, whose laws are narrow.
+    A finer grid reruns only the puts that hold the error of a policy that misses its allowance. They are mostly the
+    early ones, whose laws are narrow, so the pass is short and its grid narrow too.
     """
-    ratios, errors = np.zeros(stakes.shape), np.full(stakes.shape[:2], np.inf)
-    rows, horizon, exposure = np.arange(len(starts)), len(stakes), stakes.sum(axis=2)
+    months, owners, moneyness, stakes = puts
+    ratios, errors, live = np.zeros(len(stakes)), np.full(len(stakes), np.inf), np.arange(len(stakes))
     offset, spread = (pattern[pattern > 0][0], 0.6) if pattern.any() else (1.0, 1.0)
+    counts = np.bincount(owners)
     for level, points in enumerate(_SIZES):
-        wanted = np.flatnonzero(exposure[:horizon, rows].any(axis=1))
-        cells, horizon = np.ix_(wanted, rows), wanted[-1] + 1
-        nodes, mixture = _starts(starts[rows], offset, level)
-        units = np.tile(pattern[:horizon], (len(nodes), 1))
+        wanted, cases, at_stake = months[live], owners[live], stakes[live]
+        pending = np.bincount(cases, minlength=len(starts)) > 0
+        nodes, stencil = _starts(starts[pending], offset, level)
+        units = np.tile(pattern[: wanted[-1] + 1], (len(nodes), 1))
         units[:, 0] = nodes
-        chain = Chain.of_deposits(np.full(horizon, 1 / 12), units)
+        chain = Chain.of_deposits(np.full(units.shape[1], 1 / 12), units)
         grid = Grid(*chain_range(chain, exponent, _TAIL * tightness), points)
-        finer = put_ratios(chain, exponent, grid, wanted, moneyness[cells], mixture)
-        change = (np.abs(finer - ratios[cells]) * stakes[cells]).sum(axis=2)
-        ratios[cells] = finer
+        finer = put_ratios(chain, exponent, grid, moneyness[live], wanted, ((np.cumsum(pending) - 1)[cases], *stencil))
+        change, ratios[live] = np.abs(finer - ratios[live]) * at_stake, finer
         if level == 0:
-            errors[exposure == 0] = 0.0
             continue
         # Two grids that both miss a law's detail can agree by chance, so the unresolved mass adds to the error.
-        unresolved = np.exp((wanted + 1) / 12 * np.real(exponent.cumulant(2j * spread / grid.spacing)))
-        errors[cells] = 1.5 * change + np.minimum(
-            0.1 * grid.spacing * unresolved[:, None] * exposure[cells], errors[cells] / 3
-        )
-        allowance = tightness * (
-            OF_OPTION * (ratios[:, rows] * stakes[:, rows]).sum(axis=(0, 2)) + OF_MONEY * money[rows]
-        )
-        later = np.cumsum(errors[::-1, rows], axis=0)[::-1]
-        missing = later[0] > allowance
-        if not missing.any():
+        unresolved = np.exp(np.cumsum(chain.steps) * np.real(exponent.cumulant(2j * spread / grid.spacing)))
+        errors[live] = 1.5 * change + np.minimum((0.1 * grid.spacing * unresolved)[wanted] * at_stake, errors[live] / 3)
+        allowance = tightness * (OF_OPTION * np.bincount(owners, ratios * stakes) + OF_MONEY * money)
+        missing = np.bincount(owners, errors) > allowance
+        live = np.flatnonzero(errors > np.where(missing, 0.8 * allowance / counts, np.inf)[owners])
+        if not live.size:
             break
-        rows, horizon = rows[missing], int((later[:, missing] > allowance[missing] / 2).sum(axis=0).max())
-    return ratios, errors.sum(axis=0) + 0.1 * _TAIL * tightness * exposure.sum(axis=0)
+    return ratios, np.bincount(owners, errors + 0.1 * _TAIL * tightness * stakes)
 
 
 def fourier_strips(strips: PutStrips, market: Market, money: Array, tightness: float) -> tuple[Array, Array]:
@@ -80,17 +75,15 @@ def fourier_strips(strips: PutStrips, market: Market, money: Array, tightness: f
     live = np.flatnonzero(uncertain.any(axis=(0, 2)))
     for members in groups(strips.patterns[live]):
         rows = live[members]
-        ends = uncertain.shape[2] - uncertain[:, rows, ::-1].any(axis=0).argmax(axis=1)
-        longest, months = rows[ends.argmax()], slice(ends.max())
-        needed, strikes = uncertain[:, rows, months], strips.strikes[:, rows, months]
-        pattern = strips.units[longest, months] / strips.scales[longest]
-        pattern[0] = 0.0
+        months, owners, legs = np.nonzero(uncertain[:, rows].T)
+        cells = rows[owners] * puts.shape[2] + months
+        places, longest = legs * strips.forwards.size + cells, rows[owners[-1]]
+        pattern = np.append(0.0, strips.units[longest, 1 : months[-1] + 1] / strips.scales[longest])
         starts = strips.units[rows, 0] / strips.scales[rows] if pattern.any() else np.ones(len(rows))
-        moneyness = np.divide(strikes, strips.forwards[rows, months], out=np.full(needed.shape, 1e-300), where=needed)
-        stakes = strips.weights[:, rows, months] * strikes * needed
-        by_month = (np.ascontiguousarray(array.T) for array in (np.log(moneyness), stakes))
-        ratios, errors[rows] = _price_pattern(pattern, starts, *by_month, money[rows], exponent, tightness)
-        puts[:, rows, months] = np.maximum(puts[:, rows, months], ratios.T * strikes * needed)
+        strikes = strips.strikes.take(places)
+        listed = (months, owners, np.log(strikes / strips.forwards.take(cells)), strips.weights.take(places) * strikes)
+        ratios, errors[rows] = _price_pattern(pattern, starts, listed, money[rows], exponent, tightness)
+        puts.put(places, np.maximum(puts.take(places), ratios * strikes))
     return puts, errors
 
 

@@ -28,10 +28,10 @@ class _PutTable:
         exponent, terms = Exponent.of(process), np.exp(rate * (times - times[-1]))
         chain = Chain.of_deposits(np.diff(times, prepend=0.0)[::-1], terms[None, ::-1])
         low, high = chain_range(chain, exponent, tolerance / 30)
-        last, points, coarser = np.array([len(times) - 1]), 256, None
+        points, coarser = 256, None
         while True:
             self.nodes = Grid(low, high, points).nodes[3:-4]
-            ratios = put_ratios(chain, exponent, Grid(low, high, points), last, self.nodes[None, :, None])[0, :, 0]
+            ratios = put_ratios(chain, exponent, Grid(low, high, points), self.nodes)
             self.ratios = CubicSpline(self.nodes, ratios)
             if coarser is not None:
                 self.errors = maximum_filter1d(
@@ -59,12 +59,16 @@ def _table(process: Process, times: bytes, node: int, tolerance: float) -> _PutT
 
 def _equivalent_rates(times: Array, forwards: Array) -> Array:
     """The flat rates whose weights give the average the same second, and the same third, cumulant as these."""
-    steps, guess = np.diff(times, prepend=0.0), math.log(forwards[-1] / forwards[0]) / (times[-1] - times[0])
-    trials = guess + np.array([-0.02, 0.0, 0.02])
-    terms = np.vstack([np.exp(np.outer(trials, times - times[-1])), forwards])
-    tails = np.cumsum(terms[:, ::-1], axis=1)[:, ::-1] / terms.sum(axis=1, keepdims=True)
-    below, middle, above, actual = np.array([tails**2 @ steps, tails**3 @ steps]).T
-    return guess + 0.04 * (actual - middle) / (above - below)
+    steps = np.diff(times, prepend=0.0)
+
+    def cumulants(terms: Array) -> Array:
+        tails = np.cumsum(terms[..., ::-1], axis=-1)[..., ::-1] / terms.sum(axis=-1, keepdims=True)
+        return np.array([tails * tails @ steps, tails * tails * tails @ steps])
+
+    guess = np.log(forwards[..., -1] / forwards[..., 0]) / (times[-1] - times[0])
+    flat = np.exp(guess[..., None] * (times - times[-1]))
+    level = cumulants(flat)
+    return guess + 0.002 * (cumulants(forwards) - level) / (cumulants(flat * np.exp(0.002 * times)) - level)
 
 
 class FourierCalls:
@@ -85,17 +89,16 @@ class FourierCalls:
             )
             return values[places].reshape(strikes.shape), errors[places].reshape(strikes.shape)
         forwards = window.forwards(self.market)
-        mean = forwards.mean()
-        if len(times) == 1:
-            values, errors = _table(process, times.tobytes(), 0, self.tolerance).calls(strikes / mean)
-            return mean * values, mean * errors
-        rate, other = _equivalent_rates(times, forwards)
-        node, share = divmod(rate / _RATE_SPACING, 1)
-        left, right = (
-            _table(process, times.tobytes(), int(node) + i, self.tolerance).calls(strikes / mean) for i in (0, 1)
-        )
-        values, errors = left + share * (right - left)
-        return mean * values, mean * (errors + np.abs(right[0] - left[0]) * (abs(rate - other) / _RATE_SPACING + 1e-3))
+        mean = forwards.mean(axis=-1)
+        place, other = _equivalent_rates(times, forwards) / _RATE_SPACING if len(times) > 1 else np.zeros(2)
+        # Errors in whole years add up over a contract's term, but a part year comes only once.
+        tolerance = self.tolerance * (1 if times[-1] == 1 else 3)
+        found, slope = np.zeros((2, *strikes.shape)), np.zeros(strikes.shape)
+        for node in range(math.floor(place.min()), math.ceil(place.max()) + 1):
+            at_node = _table(process, times.tobytes(), node, tolerance).calls(strikes / mean)
+            found += np.maximum(1 - np.abs(place - node), 0.0) * at_node
+            slope += at_node[0] * (1.0 * (np.ceil(place) == node) - (np.floor(place) == node))
+        return mean * found[0], mean * (found[1] + np.abs(slope) * (np.abs(place - other) + 1e-3))
 
 
 class IntrinsicCalls:
@@ -104,7 +107,7 @@ class IntrinsicCalls:
 
     def __call__(self, window: Window, strikes: Array) -> tuple[Array, Array]:
         forwards = window.forwards(self.market)
-        return np.maximum((forwards.max() if window.highest else forwards.mean()) - strikes, 0.0), np.zeros(
+        return np.maximum((forwards.max(axis=-1) if window.highest else forwards.mean(axis=-1)) - strikes, 0.0), np.zeros(
             strikes.shape
         )
 
@@ -117,15 +120,14 @@ class EngineCalls:
         self.priced: dict[tuple[bytes, float], tuple[float, float]] = {}
 
     def __call__(self, window: Window, strikes: Array) -> tuple[Array, Array]:
-        weights = (window.forwards(self.market) / len(window.times)).round(14)
-
-        def call(strike: float) -> tuple[float, float]:
-            key = (window.times.tobytes() + weights.tobytes(), strike)
+        schedules = (window.forwards(self.market) / len(window.times)).round(14)
+        schedules = np.broadcast_to(schedules, (*strikes.shape, len(window.times)))
+        found = np.empty((*strikes.shape, 2))
+        for place, strike in np.ndenumerate(strikes):
+            key = (window.times.tobytes() + schedules[place].tobytes(), strike)
             if key not in self.priced:
-                option = Option.average(Side.CALL, strike, window.times, weights)
+                option = Option.average(Side.CALL, strike, window.times, schedules[place])
                 value = price_option(option, self.market.driftless(), self.engine, self.settings)[1]
                 self.priced[key] = value.price, value.error
-            return self.priced[key]
-
-        values, errors = np.array([call(strike) for strike in strikes.ravel().tolist()]).T
-        return values.reshape(strikes.shape), errors.reshape(strikes.shape)
+            found[place] = self.priced[key]
+        return found[..., 0], found[..., 1]

@@ -113,7 +113,7 @@ class Average:
         if option.payoff == Payoff.BASKET:
             self.times, self.weights, known = np.full(len(option.weights), option.maturity), option.weights, 0.0
         else:
-            self.times, self.weights, known = option.linear_terms()
+            self.times, self.weights, known = option.linear_terms
         self.side, self.strike = option.side, option.strike - known
         self.terms: Array = self.weights * option.spot * np.exp(market.log_forward(self.times))
         self.forward = float(self.terms.sum())

@@ -41,7 +41,7 @@ def _average(option: Option, market: Market) -> Estimate:
 
 def _floating_average(option: Option, market: Market) -> Estimate:
     """With the asset as numeraire, average / final price is an average of the dual process, run backwards."""
-    times, weights, known = option.linear_terms()
+    times, weights, known = option.linear_terms
     terms = np.append(known, weights * option.spot * np.exp(market.log_forward(times)))
     back = option.maturity - np.append(0.0, times)
     final = option.spot * math.exp(market.log_forward(option.maturity))
@@ -77,7 +77,7 @@ def linear_put(
 
 
 def _geometric(option: Option, market: Market) -> Estimate:
-    times, weights, known = option.linear_terms()
+    times, weights, known = option.linear_terms
     level = math.exp(known + weights @ (math.log(option.spot) + market.log_forward(times)))
     dates = np.union1d(times, option.maturity)
     steps, loadings = np.diff(dates, prepend=0.0), np.append(np.cumsum(weights[::-1])[::-1], 0.0)[: len(dates)]

@@ -13,7 +13,7 @@ from models.processes import Process
 from valuation.pricing import vector_math
 from valuation.pricing.vector_math import FAST
 
-LADDER = (128, 192, 256, 384, 512, 768, 1024, 1536, *(2**power for power in range(11, 22)))
+LADDER = (128, 180, 240, 300, 384, 512, 768, 1024, 1536, *(2**power for power in range(11, 22)))
 MAX_WORK = 3e8  # grid points × steps in one pass: a few seconds
 
 
@@ -105,7 +105,7 @@ def refine(
 
     A rough law converges slowly and unevenly, so its grids double and three in a row must agree.
     """
-    sizes = [size for size in LADDER if not rough or size & (size - 1) == 0]
+    sizes = [2**power for power in range(7, 22)] if rough else list(LADDER)
     sizes = [size for size in sizes if size * steps <= MAX_WORK or size <= 1024]
     sizes = sizes[min(int(np.searchsorted(sizes, least)), len(sizes) - 3) :]
     value, change = value_on(sizes[0]), np.inf

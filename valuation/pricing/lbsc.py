@@ -69,6 +69,10 @@ def conditional_put(means: Array, variances: Array, strike: float, aim: bool, lo
 
     Any Λ and any root give a lower bound, and the bound is flat at the true root, so a rough root serves.
     """
+    if means.size == 1 and variances[0] > 1e-24 and means[0] > 0:  # with one fixing the bound is Black's formula
+        deviation = math.sqrt(variances[0])
+        score = math.log(strike / means[0]) / deviation + deviation / 2
+        return strike * normal_cdf(score) - means[0] * normal_cdf(score - deviation)
     if not _correlate(means, variances, loadings):
         return max(strike - means.sum(), 0.0)
     score = _root(means, loadings, strike, 0.0, 0.1 if aim else 1e-2, terms)

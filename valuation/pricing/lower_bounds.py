@@ -83,7 +83,8 @@ def controlled(geometric: bool, option: Option, market: Market, settings: Settin
         payoffs = np.maximum(option.spot * (paths.weights @ np.exp(logs)) - average.strike, 0.0)
         return [payoffs, *(call(logs[row] - forwards[row]) - mean for call, row, mean in controls)]
 
-    return average.by_parity(estimate(draw, paths.width, settings), Side.CALL)
+    quadrature = abs(controls[-1][2] - calls[-1].mean(2**14)) + 1e-8 * average.forward
+    return average.by_parity(estimate(draw, paths.width, settings).widened(quadrature), Side.CALL)
 
 
 def _call_variance(option: Option, market: Market) -> str | None:

@@ -67,7 +67,9 @@ def _ballotta() -> Iterator[Figure]:
             floor + math.exp(0.05) * (low - high),
             f"floor {floor:.0%}, cap {cap:.0%}, {fixings} fixings, by {engine}",
         )
-        table, precision = ("Ballotta 2010, table 2", 5e-7) if fixings == 1 else ("Ballotta 2010, table 4", 1.1e-4)
+        # Table 2 gives the simulation's standard error, and table 5 the largest error of the approximation.
+        table = f"Ballotta 2010, table {2 if fixings == 1 else 4}"
+        precision = 5e-7 if fixings == 1 else 1.1e-4 if engine == "fourier" else 3.1e-4
         yield Figure(table, f"simple ratchet, {terms}", simple, precision, math.exp(-0.5) * (1 + 10 * credit))
         yield Figure(
             table, f"compound ratchet, {terms}", compound, 1.4 * precision, math.exp(-0.5) * (1 + credit) ** 10
@@ -106,9 +108,10 @@ def _jourdain_sbai(seed: int) -> Iterator[Figure]:
             "Jourdain and Sbai 2007, table 2",
             name,
             printed,
-            rounding + 0.002 * printed,
+            rounding + 1.96 * math.sqrt(printed * (1 - printed) / 1e5),
             rate,
             math.sqrt(rate * (1 - rate) / proposals),
+            "the sample size is not printed; 100,000 is the least that can give 0.003%",
         )
     value = price_option(option, Market(Brownian(0.8), Curve.flat(0.1)), "fourier", Settings())[1]
     note = "a misprint: it lies outside its own interval"

@@ -7,8 +7,8 @@ the increment's characteristic function. Puts integrate the band-limited density
 import math
 
 import numpy as np
-import rocket_fft  # noqa: F401  (gives numba its FFT)
 from numba import njit
+from rocket_fft import c2r, r2c
 
 from models.core import Array
 from models.inversion import tail_range, trial_powers
@@ -93,6 +93,7 @@ def _forward(
     low: float,
     spacing: float,
     wanted: Array,
+    cases: Array,
     first: Array,
     stencil: Array,
     log_strikes: Array,
@@ -104,6 +105,7 @@ def _forward(
     kernel[1:] = 1 / (spacing * 1j * frequencies[1:] * (1 + 1j * frequencies[1:]))
     spectra = np.ones((starts, exponents.size), np.complex128)
     mapped, spread, ratios = np.empty(points), np.empty(points), np.empty((starts, points))
+    masses, axis = np.empty(points), np.zeros(1, np.int64)
     nodes, weights = np.empty(points, np.uint32), np.empty((6, points))
     puts, asked = np.zeros(log_strikes.shape), 0
     plain, damped = exponents, exponents
@@ -116,7 +118,7 @@ def _forward(
             if a == 0 and b == 1 and take[i] == 0 and not reset[i]:
                 spectrum *= plain
                 continue
-            masses = np.fft.irfft(spectrum)
+            c2r(spectrum, masses, axis, False, 1 / points, 1)
             if reset[i]:
                 for j in range(points):
                     mapped[j] = a + b * min(states[j], 1.0)
@@ -133,30 +135,28 @@ def _forward(
                     node, mass = np.uint64(nodes[j]), masses[np.uint64(j)]
                     for k in range(6):
                         spread[node + np.uint64(k)] += mass * weights[k, np.uint64(j)]
-            transformed = np.fft.rfft(spread)
+            r2c(spread, spectrum, axis, True, 1.0, 1)
             for n in range(spectrum.size):
-                spectrum[n] = transformed[n] * damped[n]
+                spectrum[n] *= damped[n]
         if asked == wanted.size or wanted[asked] != i:
             continue
         for start in range(starts):
             _put_ratios(spectra[start], kernel, frequencies, decay, spacing, ratios[start])
-        for case in range(log_strikes.shape[1]):
-            for leg in range(log_strikes.shape[2]):
-                place = (log_strikes[asked, case, leg] - low) / spacing
-                if place < 2:
-                    continue
-                beyond, place = (place - (points - 4)) * spacing, min(place, points - 4.0)
-                node, total = int(place), 0.0
-                along = lagrange(place - node)
-                for s in range(stencil.shape[1]):
-                    row, value = ratios[first[case] + s], 0.0
-                    for k in range(6):
-                        value += along[k] * row[node - 2 + k]
-                    total += stencil[case, s] * value
-                if beyond > 0:  # above the grid a put gains the whole mass for each unit of strike
-                    total += (spectra[first[case], 0].real - total) * -math.expm1(-beyond)
-                puts[asked, case, leg] = total
-        asked += 1
+        while asked < wanted.size and wanted[asked] == i:
+            case, place, asked = cases[asked], (log_strikes[asked] - low) / spacing, asked + 1
+            if place < 2:
+                continue
+            beyond, place = (place - (points - 4)) * spacing, min(place, points - 4.0)
+            node, total = int(place), 0.0
+            along = lagrange(place - node)
+            for s in range(stencil.shape[1]):
+                row, value = np.uint64(first[case] + s), 0.0
+                for k in range(6):
+                    value += along[k] * ratios[row, np.uint64(node - 2 + k)]
+                total += stencil[case, s] * value
+            if beyond > 0:  # above the grid a put gains the whole mass for each unit of strike
+                total += (spectra[first[case], 0].real - total) * -math.expm1(-beyond)
+            puts[asked - 1] = total
     return puts
 
 
@@ -164,20 +164,21 @@ def put_ratios(
     chain: Chain,
     exponent: Exponent,
     grid: Grid,
-    wanted: Array,
     log_strikes: Array,
-    mixture: tuple[Array, Array] | None = None,
+    wanted: Array | None = None,
+    mixture: tuple[Array, Array, Array] | None = None,
 ) -> Array:
-    """Put / strike after the `wanted` steps, for log strikes shaped (wanted, cases, legs).
+    """Put / strike for each log strike, after its `wanted` step. The steps must not fall; by default, the last.
 
-    `mixture` gives each case its first start and its weights on the starts from there; by default the one start.
+    With several starts, `mixture` gives each strike's case, and each case's first start and weights from there.
     """
-    cases = log_strikes.shape[1]
-    first, stencil = mixture or (np.zeros(cases, np.intp), np.ones((cases, 1)))
+    count = len(log_strikes)
+    wanted = np.full(count, len(chain.steps) - 1) if wanted is None else np.ascontiguousarray(wanted)
+    mixture = mixture or (np.zeros(count, np.intp), np.zeros(1, np.intp), np.ones((1, 1)))
     exponents = np.asarray(exponent.cumulant(-1j * grid.frequencies), complex)
     arrays = map(np.ascontiguousarray, (chain.steps, chain.add, chain.carry, chain.take, chain.reset))
-    strikes = np.ascontiguousarray(np.maximum(log_strikes, -1e6))
-    return _forward(*arrays, exponents, grid.filter, grid.low, grid.spacing, wanted, first, stencil, strikes)
+    strikes = np.ascontiguousarray(log_strikes)
+    return _forward(*arrays, exponents, grid.filter, grid.low, grid.spacing, wanted, *mixture, strikes)
 
 
 def is_rough(exponent: Exponent, years: float, deviation: float) -> bool:
@@ -196,11 +197,11 @@ def average_puts(
     chain = Chain.of_deposits(steps[::-1], terms[None, ::-1])
     chance = min(1e-7, 0.1 * float(np.min(allowance / np.maximum(strikes, 1))))
     low, high = chain_range(chain, exponent, chance)
-    log_strikes, last = np.log(np.maximum(strikes, 1e-300))[None, :, None], np.array([len(steps) - 1])
+    log_strikes = np.log(np.maximum(strikes, 1e-300))
 
     def puts_on(points: int) -> Array:
-        return strikes * put_ratios(chain, exponent, Grid(low, high, points), last, log_strikes)[0, :, 0]
+        return strikes * put_ratios(chain, exponent, Grid(low, high, points), log_strikes)
 
     rough = is_rough(exponent, (deviation / exponent.volatility) ** 2 * 2, deviation)
-    puts, errors = refine(puts_on, lambda _: allowance, 7 * (high - low) / deviation, len(steps), rough)
+    puts, errors = refine(puts_on, lambda _: allowance, 8 * (high - low) / deviation, len(steps), rough)
     return np.maximum(puts, intrinsic), errors + chance * np.maximum(strikes, 0)

@@ -73,7 +73,7 @@ def _settled(option: Option, market: Market) -> Estimate | None:
         if average.strike <= 0 or average.forward == 0:
             return Estimate(average.discount * float(option.side.pays(average.forward - average.strike)), 0.0)
     if option.payoff == Payoff.GEOMETRIC_ASIAN and option.strike is not None and not option.continuous:
-        times, _, known = option.linear_terms()
+        times, _, known = option.linear_terms
         if not times.size:
             return Estimate(
                 float(market.curve.discount(option.maturity) * option.side.pays(math.exp(known) - option.strike)), 0.0

@@ -54,7 +54,7 @@ class Paths:
         if option.covariance is not None:
             self.root, self.width = covariance_root(option.covariance * option.maturity), len(option.weights)
         else:
-            times, weights, self.known = option.linear_terms()
+            times, weights, self.known = option.linear_terms
             self.weights = np.zeros(len(self.dates))
             self.weights[np.isin(self.dates, times)] = weights
 

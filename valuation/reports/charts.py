@@ -9,7 +9,7 @@ _FONT = {"size": 9, "color": "#404040", "name": "Calibri"}
 
 
 def money_axis(size: float) -> str:
-    return '#,##0.0,,"m"' if size >= 3e6 else '#,##0,"k"' if size >= 2e4 else "#,##0" if size >= 20 else "0.00"
+    return '#,##0.0,,"m"' if size >= 1e6 else '#,##0,"k"' if size >= 2e4 else "#,##0" if size >= 20 else "0.00"
 
 
 class Chart:
@@ -41,6 +41,9 @@ class Chart:
                 "label_position": "low",
                 "line": {"color": "#BFBFBF"},
             }
+            shared["num_font"] = _FONT | {"rotation": 360}  # upright; 0 would leave the angle to Excel
+            if kind == "bar" and is_values:  # the categories run downwards, which would put these labels on top
+                shared["label_position"] = "high"
             setter(shared | {"major_gridlines": grid} | options)
 
     def add(

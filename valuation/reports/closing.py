@@ -13,6 +13,9 @@ if TYPE_CHECKING:
     from valuation.api.result import Result
 
 
+_MEASURED = "[=0]0;[<0.001]0.0E+00;0.0##"
+
+
 def basis_line(result: "Result") -> str:
     dated = f"At {result.settings['valuation_date']}" if "valuation_date" in result.settings else ""
     parts = [dated, f"{result.summary['policies']:,} policy rows", str(result.settings.get("market.model", ""))[:70]]
@@ -64,7 +67,7 @@ def write_closing_pages(report: Report, result: "Result") -> None:
             "Checks", "Checks", "Each is computed from this run, and passes if what was measured is within its limit"
         )
         if len(result.checks):
-            page.table(result.checks.rename(columns={"passed": "result"}), formats={"limit": "General"})
+            page.table(result.checks.rename(columns={"passed": "result"}), formats=dict.fromkeys(("measured", "limit"), _MEASURED))
         if result.notes:
             page.section("Notes")
             for note in result.notes:

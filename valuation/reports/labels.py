@@ -66,6 +66,8 @@ def as_shown(name: str, value: Any) -> str:
         return ""
     if isinstance(value, str | bool):
         return str(value)
+    if name in ("variance_reduction", "efficiency"):
+        return f"{value:,.0f}" if 100 <= value < 1e6 else f"{value:.3g}"
     if name == "price":
         return f"{value:,.8g}"
     if name == "error" and 0 < value < 0.01:

@@ -8,7 +8,7 @@ import pandas as pd
 from valuation.reports.charts import Chart, money_axis
 from valuation.reports.closing import basis_line, write_verdict
 from valuation.reports.labels import label
-from valuation.reports.pages import Report
+from valuation.reports.pages import Page, Report
 
 if TYPE_CHECKING:
     from valuation.api.risk import Risk
@@ -23,7 +23,7 @@ def audit_line(found: dict[str, Any]) -> str:
     bias = found["lbsc_raw_bias"]
     text = f"Audit: {found['policies']} policies revalued directly in {found['scenarios']} scenarios differ by at most {found['error']:.3%} of their largest loss."
     return text + (
-        "" if bias is None else f" LBSC's raw bias, which anchoring removes, is {bias:+.2%} of the option value."
+        "" if bias is None else f" Before anchoring, LBSC's raw bias was {bias:+.2%} of the option value."
     )
 
 
@@ -51,14 +51,13 @@ def _measures(result: "Risk") -> pd.DataFrame:
     )
 
 
-def write_risk(report: Report, result: "Risk", name: str, brief: bool = False) -> None:
-    """`brief` keeps to the first page and the data of its charts."""
-    table, subtitle = result.table, f"{basis_line(result)}  ·  {result.summary['scenarios']:,} scenarios"
+def risk_front_page(report: Report, result: "Risk", name: str) -> Page:
+    """Everything on it but the charts."""
+    subtitle = f"{basis_line(result)}  ·  {result.summary['scenarios']:,} scenarios"
     page = report.page(name, "One-year risk", subtitle, portrait=True, one_page=True)
     page.widths = {0: 28} | dict.fromkeys(range(1, 6), 15)
-    if not brief:
-        write_verdict(page, result)
-        page.gap()
+    write_verdict(page, result)
+    page.gap()
     page.section("Loss over one year, in today's money")
     page.table(_measures(result))
     page.row -= 1
@@ -71,28 +70,11 @@ def write_risk(report: Report, result: "Risk", name: str, brief: bool = False) -
     parts = result.contributions.assign(product=result.contributions["product"].map(label))
     parts = parts.rename(columns={"option_value": "option_value_today"})
     page.table(parts, totals=list(parts.columns[2:]))
+    return page
 
-    if not brief:
-        worst = table.nlargest(_WORST, "option_loss")
-        report.page(
-            "Worst scenarios",
-            "Worst scenarios",
-            "By option loss. Growth is the year's accumulation factor",
-            portrait=True,
-        ).listing(worst)
-        write_audit(report, result.audit, result.summary["audit"])
-        report.page("Scenarios", "All scenarios", "Losses are in today's money", portrait=True).listing(table)
-        test = report.page(
-            "Martingale test",
-            "Martingale test",
-            "The discounted index has mean 1 only in a market-consistent set",
-            portrait=True,
-        )
-        verdicts = result.martingale["passes"].map({True: "yes", False: "no"})
-        test.table(
-            result.martingale.drop(columns="passes").assign(consistent_with_1=verdicts),
-            formats={"standard_error": "0.0000"},
-        )
+
+def write_risk_charts(page: Page, result: "Risk") -> None:
+    report, table = page.report, result.table
     data = report.page(
         "Chart data",
         "Data of the risk charts",
@@ -129,3 +111,28 @@ def write_risk(report: Report, result: "Risk", name: str, brief: bool = False) -
         width=750,
         rows=16,
     )
+
+
+def write_risk(report: Report, result: "Risk") -> None:
+    page, table = risk_front_page(report, result, "Summary"), result.table
+    worst = table.nlargest(_WORST, "option_loss")
+    report.page(
+        "Worst scenarios",
+        "Worst scenarios",
+        "By option loss. Growth is the year's accumulation factor",
+        portrait=True,
+    ).listing(worst)
+    write_audit(report, result.audit, result.summary["audit"])
+    report.page("Scenarios", "All scenarios", "Losses are in today's money", portrait=True).listing(table)
+    test = report.page(
+        "Martingale test",
+        "Martingale test",
+        "The discounted index has mean 1 only in a market-consistent set",
+        portrait=True,
+    )
+    verdicts = result.martingale["passes"].map({True: "yes", False: "no"})
+    test.table(
+        result.martingale.drop(columns="passes").assign(consistent_with_1=verdicts),
+        formats={"standard_error": "0.0000"},
+    )
+    write_risk_charts(page, result)

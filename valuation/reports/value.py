@@ -9,7 +9,7 @@ from valuation.reports.charts import Chart, money_axis
 from valuation.reports.closing import basis_line, write_verdict
 from valuation.reports.labels import label
 from valuation.reports.pages import Formula, Page, Range, Report
-from valuation.reports.risk import write_risk
+from valuation.reports.risk import risk_front_page, write_risk_charts
 
 if TYPE_CHECKING:
     from valuation.api.value import Valuation
@@ -94,8 +94,7 @@ def _write_summary(page: Page, result: "Valuation", totals: Range, groups: pd.Da
 
 def write_valuation(report: Report, result: "Valuation") -> None:
     summary = report.page("Summary", "Valuation of guarantees", basis_line(result), portrait=True, one_page=True)
-    if result.risk is not None:
-        write_risk(report, result.risk, "One-year risk", brief=True)
+    risk_page = result.risk and risk_front_page(report, result.risk, "One-year risk")
     by_plan = report.page("Totals", "Totals by product and plan", "Live sums of the Policies sheet")
     by_year = report.page(
         "Cash flows",
@@ -127,3 +126,5 @@ def write_valuation(report: Report, result: "Valuation") -> None:
     )
     assert totals and flows
     _write_summary(summary, result, totals, groups, flows)
+    if risk_page:
+        write_risk_charts(risk_page, result.risk)

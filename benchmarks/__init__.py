@@ -1,0 +1,1 @@
+"""Speed, memory and variance, each measured beside its yardstick in one run."""

@@ -1,0 +1,34 @@
+"""python -m benchmarks [NAME ...] runs the named benchmarks, or all of them."""
+
+import platform
+import sys
+
+from benchmarks import engines, portfolio, variance
+from valuation.workers import available_threads
+
+BENCHMARKS = {
+    "value": portfolio.value,
+    "unshared": portfolio.unshared,
+    "risk": portfolio.risk,
+    "lifelib": portfolio.beside_lifelib,
+    "startup": portfolio.startup,
+    "fourier": engines.fourier,
+    "choi": engines.beside_choi,
+    "lbsc": engines.lbsc,
+    "quantlib": engines.beside_quantlib,
+    "variance": variance.reduction,
+    "coverage": variance.coverage,
+    "engines": variance.side_by_side,
+}
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
+        sys.exit(f"there is no benchmark {', '.join(unknown)}; choose from {', '.join(BENCHMARKS)}")
+    print(f"{platform.system()} {platform.machine()}, {available_threads()} cores, Python {platform.python_version()}")
+    for name in sys.argv[1:] or BENCHMARKS:
+        print(f"\n{name}", flush=True)
+        try:
+            for line in BENCHMARKS[name]():
+                print(f"  {line}", flush=True)
+        except ModuleNotFoundError as error:
+            print(f"  skipped: {error.name} is missing; install the peers extra")
