@@ -19,7 +19,9 @@ _TABLE_1 = Market(VarianceGamma(0.2684, 1.1737, -0.128), Curve.flat(0.03))
 _LOGNORMAL = Market(Brownian(0.2), Curve.flat(0.05))
 
 
-def _asian(years: float, dates: int, market: Market, engine: str, paths: int | None = None, threads: int = 1) -> Estimate:
+def _asian(
+    years: float, dates: int, market: Market, engine: str, paths: int | None = None, threads: int = 1
+) -> Estimate:
     times = np.linspace(0, years, dates + 1)[1:]
     option = Option(Payoff.ASIAN, Side.CALL, 100.0, 100.0, years, times, np.full(dates, 1 / dates))
     return price_option(option, market, engine, Settings(paths, workers=Workers(threads)))[1]
@@ -68,12 +70,16 @@ def beside_quantlib() -> Iterator[str]:
     def theirs() -> float:
         payoff, exercise = ql.PlainVanillaPayoff(ql.Option.Call, 100.0), ql.EuropeanExercise(dates[-1])
         option = ql.DiscreteAveragingAsianOption(ql.Average.Arithmetic, 0.0, 0, dates, payoff, exercise)
-        engine = ql.MCDiscreteArithmeticAPEngine(process, "pseudorandom", brownianBridge=False, requiredSamples=paths, seed=1)
+        engine = ql.MCDiscreteArithmeticAPEngine(
+            process, "pseudorandom", brownianBridge=False, requiredSamples=paths, seed=1
+        )
         option.setPricingEngine(engine)
         return float(option.NPV())
 
     rate = 250 * paths / seconds(theirs, 3)
     for threads in sorted({1, available_threads()}):
         with threadpool_limits(1):
-            ours = 250 * 20 * paths / seconds(lambda n=threads: _asian(250 / 365, 250, _LOGNORMAL, "mc", 20 * paths, n), 3)  # type: ignore[misc]
+            ours = (
+                250 * 20 * paths / seconds(lambda n=threads: _asian(250 / 365, 250, _LOGNORMAL, "mc", 20 * paths, n), 3)
+            )  # type: ignore[misc]
         yield f"path steps a second: QuantLib {rate / 1e6:.1f}m, mc on {threads} thread(s) {ours / 1e6:.0f}m: {ours / rate:.1f}× (target 25×)"

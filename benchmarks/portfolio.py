@@ -54,7 +54,9 @@ def startup() -> Iterator[str]:
         compiled = subprocess.check_output([sys.executable, "-c", counting], text=True).strip()
         took = whole_process("demo", "--out", Path(name) / "demo.xlsx")[0]
     yield f"a second demo: {took:.1f} s, {compiled} functions compiled (target 0)"
-    log = subprocess.run([sys.executable, "-X", "importtime", "-m", "valuation", "--help"], capture_output=True, text=True)
+    log = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "valuation", "--help"], capture_output=True, text=True
+    )
     heavy = [name for name in ("numba", "pandas", "numpy") if f" {name}\n" in log.stderr]
     yield f"--help: {whole_process('--help')[0]:.2f} s, importing {', '.join(heavy) or 'none of numba, pandas and numpy'}"
 

@@ -59,7 +59,11 @@ class Assumptions:
             lived = np.floor(12 * (age + _BIRTHDAY)).astype(np.intp)
             ages = np.arange((lived.max(initial=0) + len(months)) // 12 + 1)
             by_age = [self._adjusted(table.annual(ages, ages, ages, ages)) for table in self.mortality] or [0.0 * ages]
-            return _runs(np.repeat(monthly(np.concatenate(by_age)), 12), lived + sex * 12 * len(ages) * (len(by_age) > 1), len(months))
+            return _runs(
+                np.repeat(monthly(np.concatenate(by_age)), 12),
+                lived + sex * 12 * len(ages) * (len(by_age) > 1),
+                len(months),
+            )
         annual = np.zeros((len(age), len(months)))
         # A valuation date at a month's end starts its projection in the next month.
         today = self.valuation_date or date.min

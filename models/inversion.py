@@ -50,15 +50,17 @@ def tail_range(
 
 
 @lru_cache(maxsize=32)
-def spectral_filter(points: int) -> Array:
-    """exp(-36 (u / u_max)^8) at the frequencies of a real FFT. It tames singular densities."""
-    return np.exp(-36 * np.linspace(0, 1, points // 2 + 1) ** 8)
+def spectral_filter(points: int, order: int = 8) -> Array:
+    """exp(-36 (u / u_max)^order) at the frequencies of a real FFT. It tames singular densities."""
+    return np.exp(-36 * np.linspace(0, 1, points // 2 + 1) ** order)
 
 
-def increment_masses(law: Law, step: float, low: float, high: float, points: int) -> tuple[Array, Array]:
+def increment_masses(
+    law: Law, step: float, low: float, high: float, points: int, order: int = 8
+) -> tuple[Array, Array]:
     """Evenly spaced values of an increment from `low` up to `high`, and the band-limited mass at each."""
     frequencies = 2 * np.pi * np.arange(points // 2 + 1) / (high - low)
-    spectrum = np.exp(step * law.cumulant(-1j * frequencies) + 1j * frequencies * low) * spectral_filter(points)
+    spectrum = np.exp(step * law.cumulant(-1j * frequencies) + 1j * frequencies * low) * spectral_filter(points, order)
     return low + (high - low) * np.arange(points) / points, np.fft.irfft(spectrum, points)
 
 
@@ -68,7 +70,8 @@ def increment_distribution(law: Law, step: float) -> tuple[Array, Array]:
     points = 2**15
     while points < 2**20 and step * law.cumulant(0.5j * np.pi * points / (high - low)).real > -20:
         points *= 2
-    values, masses = increment_masses(law, step, low, high, points)
+    # Beside a near-atom a sharp filter rings, and would leave negative masses. A Gaussian one only blurs.
+    values, masses = increment_masses(law, step, low, high, points, 2 if points == 2**20 else 8)
     return values + (values[1] - values[0]) / 2, np.clip(np.cumsum(masses), 0, 1)
 
 
@@ -78,6 +81,5 @@ def increment_quantiles(law: Law, step: float) -> Callable[[Array], Array]:
     if step == 0 or law.volatility == 0:
         return np.zeros_like
     values, chances = increment_distribution(law, step)
-    # The filter rings beside a near-atom. Averaging the two monotone envelopes keeps the ringing unbiased.
-    chances = (np.maximum.accumulate(chances) + np.minimum.accumulate(chances[::-1])[::-1]) / 2
+    chances = np.maximum.accumulate(chances)
     return by_score(np.interp(SCORES, special.ndtri(np.clip(chances, 1e-14, 1 - 1e-14)), values))

@@ -156,7 +156,10 @@ class IndexedSchedule:
 
     def __init__(self, contracts: IndexedContracts, assumptions: Assumptions, curve: Curve) -> None:
         self.contracts, self.lives, made = contracts, contracts.decrements(assumptions), contracts.credits_made()
-        self.expenses, self.retained = assumptions.expenses(contracts.months), self.lives.lapses * contracts.surrender_charges()
+        self.expenses, self.retained = (
+            assumptions.expenses(contracts.months),
+            self.lives.lapses * contracts.surrender_charges(),
+        )
         self.surrendered, self.credits = self.lives.lapses - self.retained, made[:, -1]
         self.base = contracts.accounts(np.repeat(contracts.limits()[0][:, None], self.credits.max(), axis=1))
         self._places = made + self.base.shape[1] * np.arange(len(contracts))[:, None]
@@ -170,7 +173,9 @@ class IndexedSchedule:
 
     def option_value(self, credits: Array, shortfall: Array) -> Array:
         """Given the expected credits, and the expected top-up to the minimum value."""
-        return ((self.contracts.accounts(credits) - self.base) * self._by_credits).sum(axis=1) + self._maturing * shortfall
+        return ((self.contracts.accounts(credits) - self.base) * self._by_credits).sum(
+            axis=1
+        ) + self._maturing * shortfall
 
     def flows(self, credits: Array, shortfall: Array) -> Flows:
         lives, base = self.lives, self.base.take(self._places)

@@ -103,5 +103,7 @@ def write_table(table: "pd.DataFrame", file: Path, suffix: str, header: bool = T
             block, columns = table.iloc[first : first + _BLOCK], []
             for name, series in block.items():
                 cells = (series.astype(object).where(series.notna(), None) if series.hasnans else series).tolist()
-                columns.append(list(map({cell: as_text(cell) for cell in set(cells)}.get, cells)) if name in mixed else cells)
+                columns.append(
+                    list(map({cell: as_text(cell) for cell in set(cells)}.get, cells)) if name in mixed else cells
+                )
             writer.writerows(zip(*columns))

@@ -105,7 +105,9 @@ def price(
         _stop_on_problems(run, read, skip_invalid)
         places, workers = np.flatnonzero(~read.table.bad).tolist(), run.settings.workers
         # Many rows share the cores among them; a few use them for their own paths.
-        outer, inner = (workers, Workers()) if len(places) >= 4 * workers.threads else (Workers(), workers)
+        outer, inner = (
+            (workers, Workers()) if len(places) >= 4 * workers.threads else (Workers(progress=progress), workers)
+        )
         settings, rows = replace(run.settings, workers=inner), []
         results = outer.map(
             lambda place: _timed(lambda: price_option(*read.options[place], engine, settings)), places, "Pricing"

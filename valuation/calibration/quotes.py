@@ -90,10 +90,7 @@ def _model_puts(process: Process, years: Array, strikes: Array) -> Array:
     for maturity in np.unique(years):
         rows, chain = years == maturity, Chain.of_deposits(np.array([maturity]), np.ones((1, 1)))
         grid = Grid(*chain_range(chain, exponent, 1e-8), 2048 if process.name == "gh" else 8192)
-        puts[rows] = (
-            strikes[rows]
-            * put_ratios(chain, exponent, grid, np.log(strikes[rows]))
-        )
+        puts[rows] = strikes[rows] * put_ratios(chain, exponent, grid, np.log(strikes[rows]))
     return puts
 
 

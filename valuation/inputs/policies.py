@@ -260,7 +260,7 @@ def read_policies(
         owners = dict(zip(table.numbers[table.bad].tolist(), values["policy_id"][table.bad]))
         own = [(p.file, p.sheet) == (table.file, table.sheet) for p in reading.problems]
         rejects.insert(0, "policy_id", [owners.get(p.row) if mine else None for p, mine in zip(reading.problems, own)])
-        rejects = rejects[["policy_id", "file", "sheet", "row", "column", "value", "message"]]
+        rejects = rejects.drop(columns="cell").sort_values(["file", "sheet", "row"], kind="stable", ignore_index=True)
         count = len(rejects.drop_duplicates(["file", "sheet", "row"]))
         reading.notes.append(f"{count:,} invalid rows were skipped and are not in any total")
     valid = ~table.bad

@@ -139,9 +139,11 @@ def _is_aside(filled: list[Any], layout: Layout, headers: list[str]) -> str | No
     """Why a row that has a label and is not a record can be passed over."""
     labels = (text_of(cell) for cell in filled if isinstance(cell, str) and not cell.replace(".", "", 1).isdigit())
     texts = list(islice((text for text in labels if text != NO_STORED_VALUE and not number_readings(text)), 2))
-    if texts and _TOTAL.match(texts[0]) and (len(texts) == 1 or len(filled) < len(headers) / 2 and ":" in texts[0]):
+    if texts and _TOTAL.match(texts[0]) and (len(texts) == 1 or (len(filled) < len(headers) / 2 and ":" in texts[0])):
         return "a total row was passed over"
-    if texts and texts[0].startswith("# ") or len(filled) == len(texts) == 1 and " " in texts[0] and len(headers) > 1:
+    if (texts and texts[0].startswith("# ")) or (
+        len(filled) == len(texts) == 1 and " " in texts[0] and len(headers) > 1
+    ):
         return "a line of text was passed over"
     return "a repeated header was passed over" if list(map(text_of, filled)) == [h for h in headers if h] else None
 
@@ -159,7 +161,11 @@ def read_rows(
         for number, row in block:
             first = row[0] if row else None
             # Most rows are plainly records, and skip the slow tests.
-            if len(row) != width or first in (None, "", first_header) or (type(first) is str and _SUSPECT.search(first)):
+            if (
+                len(row) != width
+                or first in (None, "", first_header)
+                or (type(first) is str and _SUSPECT.search(first))
+            ):
                 filled = [cell for cell in row if cell is not None and text_of(cell).strip("\0\x1a")]
                 aside = _is_aside(filled, layout, headers) if filled else ""
                 if aside is not None:

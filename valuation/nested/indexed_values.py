@@ -129,7 +129,9 @@ class _Valuation:
         expenses, paid, maturing, *crediting = (np.array(rows) / self.discount[:, month]) @ weights.T
         full, base = expenses + state[0] * paid + np.zeros((len(bumps), 1)), expenses + state[4] * paid
         if crediting:
-            full += (contract.premium if self.simple else state[0]) * (crediting[0] + (self.floor + excess(self.floor)) * crediting[1])
+            full += (contract.premium if self.simple else state[0]) * (
+                crediting[0] + (self.floor + excess(self.floor)) * crediting[1]
+            )
             base += (contract.premium if self.simple else state[4]) * (crediting[2] + self.floor * crediting[3])
         if contract.has_minimum[0]:
             full += maturing * self._top_up(month, credit, excess)

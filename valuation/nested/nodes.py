@@ -37,10 +37,19 @@ class MarketNodes:
     log_scales: Array
 
     @classmethod
-    def spanning(cls, shifts: tuple[float, float], scales: tuple[float, float], years: float, dense: bool = False) -> Self:
+    def spanning(
+        cls,
+        shifts: tuple[float, float],
+        scales: tuple[float, float],
+        years: float,
+        volatility: float,
+        dense: bool = False,
+    ) -> Self:
         """A shift compounds over the term, so long contracts and wide ranges take more nodes. So do yearly credits,
         which are `dense`: a one-year option bends sharply with the market."""
         rate_reach, scale_reach = np.ptp(shifts) / 2 * min(years, 50), np.ptp(np.log(scales)) / 2
+        # In a calm market a shift moves the forward by many standard deviations.
+        rate_reach = max(rate_reach, np.ptp(shifts) / 4 * max(years, 0) ** 0.5 / max(volatility, 1e-9))
         rates = 5 + 2 * (rate_reach > 0.7) + 2 * (rate_reach > 1.6) + 4 * (rate_reach > 3)
         rates, volatilities = max(rates, 9 * dense), 5 + 4 * (scale_reach > (0.3 if dense else 1.1))
         return cls(chebyshev(*shifts, rates), chebyshev(*np.log(scales), volatilities))

@@ -105,10 +105,12 @@ def _follow(values: FundValues | IndexedValues, job: Job, sums: Sums) -> None:
 
 
 def follow_part(job: Job, contracts: Cohort) -> Sums:
-    stage = job.stage
+    stage, volatility = job.stage, job.stage.market.process.volatility
     sums = Sums.empty(stage.scenarios.years, len(stage.scenarios), job.hedged)
     if isinstance(contracts, IndexedContracts):
-        nodes = MarketNodes.spanning(*job.ranges, contracts.remaining.max() / 12 - 1, contracts.is_ratchet[0])
+        nodes = MarketNodes.spanning(
+            *job.ranges, contracts.remaining.max() / 12 - 1, volatility, contracts.is_ratchet[0]
+        )
         tables = indexed_tables(contracts, stage, nodes, job.hedged)
         for row in range(len(contracts)):
             _follow(IndexedValues(row, *tables), job, sums)
@@ -116,7 +118,7 @@ def follow_part(job: Job, contracts: Cohort) -> Sums:
     assert isinstance(contracts, FundContracts)
     shared: dict[int, MarketNodes] = {}
     for row, months in enumerate(contracts.remaining):
-        nodes = MarketNodes.spanning(*job.ranges, months / 12 - 1)
+        nodes = MarketNodes.spanning(*job.ranges, months / 12 - 1, volatility)
         _follow(FundValues(contracts.one(row), stage, shared.setdefault(len(nodes), nodes), job.hedged), job, sums)
     return sums
 

@@ -30,7 +30,9 @@ def _chain_puts(
 
     def value_on(points: int) -> float:
         nonlocal puts
-        puts = strikes * put_ratios(chain, exponent, Grid(low, high, points), np.log(strikes).ravel(), months).reshape(strikes.shape)
+        puts = strikes * put_ratios(chain, exponent, Grid(low, high, points), np.log(strikes).ravel(), months).reshape(
+            strikes.shape
+        )
         return float((puts * weights).sum())
 
     _, error = refine(

@@ -124,7 +124,9 @@ class Valuer:
             )
             shortfall[:, row] = fine, abs(fine - coarse)
         schedule = IndexedSchedule(contracts, self.assumptions, self.market.curve)
-        error = schedule.option_value(credits + credit_errors, shortfall.sum(axis=0)) - schedule.option_value(credits, shortfall[0])
+        error = schedule.option_value(credits + credit_errors, shortfall.sum(axis=0)) - schedule.option_value(
+            credits, shortfall[0]
+        )
         certain = contracts.expected_credits(IntrinsicCalls(self.market))[0]
         intrinsic = schedule.option_value(certain, np.maximum(guarantee - schedule.final_accounts(certain), 0.0))
         return Valued(schedule.flows(credits, shortfall[0]), intrinsic, np.abs(error), engine)

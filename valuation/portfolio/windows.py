@@ -19,13 +19,13 @@ _RATE_SPACING = 0.04
 
 
 class _PutTable:
-    """Puts at every strike on an average of mean 1 whose forwards grow at a flat rate."""
+    """Puts at every strike on an average of mean 1 with these relative weights."""
 
-    def __init__(self, process: Process, times: Array, rate: float, tolerance: float) -> None:
+    def __init__(self, process: Process, times: Array, terms: Array, tolerance: float) -> None:
         from scipy.interpolate import CubicSpline
         from scipy.ndimage import maximum_filter1d
 
-        exponent, terms = Exponent.of(process), np.exp(rate * (times - times[-1]))
+        exponent = Exponent.of(process)
         chain = Chain.of_deposits(np.diff(times, prepend=0.0)[::-1], terms[None, ::-1])
         low, high = chain_range(chain, exponent, tolerance / 30)
         points, coarser = 256, None
@@ -53,8 +53,8 @@ class _PutTable:
 
 
 @lru_cache(maxsize=512)
-def _table(process: Process, times: bytes, node: int, tolerance: float) -> _PutTable:
-    return _PutTable(process, np.frombuffer(times), node * _RATE_SPACING, tolerance)
+def _table(process: Process, times: bytes, terms: bytes, tolerance: float) -> _PutTable:
+    return _PutTable(process, np.frombuffer(times), np.frombuffer(terms), tolerance)
 
 
 def _equivalent_rates(times: Array, forwards: Array) -> Array:
@@ -73,7 +73,8 @@ def _equivalent_rates(times: Array, forwards: Array) -> Array:
 
 class FourierCalls:
     """The curve bears on an average's shape only through the slope of its weights. So tables at a few flat rates serve
-    every year, every month of issue and every rate shift, and the mismatch is counted in the error."""
+    every year, every month of issue and every rate shift, and the mismatch is counted in the error. A year in which
+    the forward rate jumps far enough for that to matter gets a table of its own."""
 
     def __init__(self, market: Market, tolerance: float) -> None:
         self.market, self.tolerance = market, tolerance
@@ -85,7 +86,7 @@ class FourierCalls:
         if window.highest:
             distinct, places = np.unique(strikes, return_inverse=True)
             values, errors = extreme_options(
-                Walk(self.market, times, 1, window.start), distinct, 5 * self.tolerance, False
+                Walk(self.market, times, 1, window.start), distinct, 20 * self.tolerance, False
             )
             return values[places].reshape(strikes.shape), errors[places].reshape(strikes.shape)
         forwards = window.forwards(self.market)
@@ -95,10 +96,17 @@ class FourierCalls:
         tolerance = self.tolerance * (1 if times[-1] == 1 else 3)
         found, slope = np.zeros((2, *strikes.shape)), np.zeros(strikes.shape)
         for node in range(math.floor(place.min()), math.ceil(place.max()) + 1):
-            at_node = _table(process, times.tobytes(), node, tolerance).calls(strikes / mean)
+            terms = np.exp(node * _RATE_SPACING * (times - times[-1]))
+            at_node = _table(process, times.tobytes(), terms.tobytes(), tolerance).calls(strikes / mean)
             found += np.maximum(1 - np.abs(place - node), 0.0) * at_node
             slope += at_node[0] * (1.0 * (np.ceil(place) == node) - (np.floor(place) == node))
-        return mean * found[0], mean * (found[1] + np.abs(slope) * (np.abs(place - other) + 1e-3))
+        mismatch = np.abs(slope) * (np.abs(place - other) + 1e-3)
+        found[1] += mismatch
+        years = np.broadcast_to(np.arange(mean.size).reshape(mean.shape), strikes.shape)
+        for year in np.unique(years[mismatch > 4 * tolerance]):
+            own = _table(process, times.tobytes(), forwards.reshape(mean.size, -1)[year].tobytes(), tolerance)
+            found[:, years == year] = own.calls((strikes / mean)[years == year])
+        return mean * found[0], mean * found[1]
 
 
 class IntrinsicCalls:
@@ -107,9 +115,9 @@ class IntrinsicCalls:
 
     def __call__(self, window: Window, strikes: Array) -> tuple[Array, Array]:
         forwards = window.forwards(self.market)
-        return np.maximum((forwards.max(axis=-1) if window.highest else forwards.mean(axis=-1)) - strikes, 0.0), np.zeros(
-            strikes.shape
-        )
+        return np.maximum(
+            (forwards.max(axis=-1) if window.highest else forwards.mean(axis=-1)) - strikes, 0.0
+        ), np.zeros(strikes.shape)
 
 
 class EngineCalls:

@@ -77,24 +77,29 @@ class LognormalSum:
         empty = ~(left < right)
         return np.where(empty, self.k, left), np.where(empty, self.k, right)
 
+    def remainder(self, s: Array) -> Array:
+        """E[V | Z]."""
+        left, right = self.roots(s)
+        return self.integral(s, right, self.k) + (self.integral(s, -np.inf, left) if np.ndim(left) else 0)
+
     def finish(self, remainder: Estimate) -> Estimate:
         return self.average.by_parity(remainder.affine(1, self.certain_part), Side.CALL)
 
 
 def conditional(option: Option, market: Market, settings: Settings) -> Estimate:
-    """E[V | Z] in closed form, with the linear and quadratic controls of section 3.4.4."""
+    """E[V | Z] in closed form, with the linear and quadratic controls of section 3.4.4, and a cubic one."""
     total = LognormalSum(option, market)
     left, right = total.roots(total.means)
     gammas = (ndtr(total.k - total.a) - ndtr(right - total.a) + ndtr(left - total.a))[:, 0]
     weighted = gammas * total.means[:, 0]
-    variance = weighted @ np.expm1(total.rest) @ weighted
+    links = np.expm1(total.rest) * weighted
+    variance = weighted @ links.sum(axis=1)
+    third = 3 * weighted @ links.sum(axis=1) ** 2 + np.sum((links @ links) * links.T)
 
     def draw(rng: np.random.Generator, count: int) -> list[Array]:
         s = total.draw(rng, count)
-        left, right = total.roots(s)
-        remainder = total.integral(s, right, total.k) + (total.integral(s, -np.inf, left) if np.ndim(left) else 0)
         control = gammas @ (s - total.means)
-        return [remainder, control, control**2 - variance]
+        return [total.remainder(s), control, control**2 - variance, control**3 - third]
 
     paths = BASKET_PATHS * 8 // max(len(total.a), 8) if option.payoff == Payoff.BASKET else 2**15
     return total.finish(estimate(draw, len(total.a), settings, default_paths=paths).widened(1e-13 * total.strike))
@@ -103,19 +108,20 @@ def conditional(option: Option, market: Market, settings: Settings) -> Estimate:
 def _exponential_rate(total: LognormalSum, rng: np.random.Generator) -> float:
     """λ of section 3.4.2.1: the sampling density meets the ideal one at k. A pilot gives a cautious mean of V."""
     s = total.draw(rng, 1000)
-    left, right = total.roots(s)
-    remainder = total.integral(s, right, total.k) + total.integral(s, -np.inf, left)
+    remainder = total.remainder(s)
     cautious = remainder.mean() + 2 * remainder.std() / math.sqrt(len(remainder))
     peak = (total.terms(total.means, total.k).sum() - total.strike) * _density(total.k)
-    widths = np.sort(total.k - right)
+    widths = np.sort(total.k - total.roots(s)[1])
     # A tail lighter than the spread of the roots would make the rare wide ones dominate the variance.
     return max(min(0.8 * peak / max(cautious, 1e-300), 6 / max(widths[-5], 1e-12)), 1.0)
 
 
 def importance(option: Option, market: Market, settings: Settings) -> Estimate:
-    """X is drawn below k from an exponential density. A second hump, far below k, gets a normal share of draws."""
+    """X is drawn below k from an exponential density, with Curran's lower bound as control. Negative correlations
+    can make a second hump far below k, which then gets a share of plain draws."""
     total = LognormalSum(option, market)
     rate = _exponential_rate(total, stream(settings.seed, 2))
+    known = total.remainder(total.means)[0]
     plain_share = 0.3 if total.a.min() < 0 and total.terms(total.means, -6.0).sum() > 0.7 * total.strike else 0.0
 
     def draw(rng: np.random.Generator, count: int) -> list[Array]:
@@ -124,7 +130,9 @@ def importance(option: Option, market: Market, settings: Settings) -> Estimate:
         below = np.minimum(x, total.k)
         density = (1 - plain_share) * rate * np.exp(rate * (below - total.k)) + plain_share * _density(x)
         payoffs = np.maximum(total.terms(total.draw(rng, count), x).sum(axis=0) - total.strike, 0.0)
-        return [payoffs * (x <= total.k) * _density(x) / density]
+        bound = np.maximum(total.terms(total.means, x).sum(axis=0) - total.strike, 0.0)
+        weights = (x <= total.k) * _density(x) / density
+        return [payoffs * weights, bound * weights - known]
 
     return total.finish(estimate(draw, len(total.a), settings).widened(1e-13 * total.strike))
 

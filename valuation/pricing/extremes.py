@@ -59,10 +59,12 @@ class Walk:
         return spectra
 
     def refined(self, value_on: Callable[[int], Array], width: float, allowance: float) -> tuple[Array, Array]:
+        """Starts on a grid that resolves one step, if the allowance warrants so fine a one."""
         step, points = float(np.median(self.steps)), 256
-        while points < 2**13 and step * np.real(self.laws[0].cumulant(0.5j * np.pi * points / width)) > -4:
+        finest = 2**13 if allowance < 1e-6 else 2**10 if allowance < 1e-4 else points
+        while points < finest and step * np.real(self.laws[0].cumulant(0.5j * np.pi * points / width)) > -4:
             points *= 2
-        return refine(value_on, lambda _: allowance, points, 16 * len(self.steps), rough=points >= 2**13)
+        return refine(value_on, lambda _: allowance, points, 16 * len(self.steps), rough=256 < points == finest)
 
 
 def _integrals(grid: Grid, low: Array | float, high: Array | float) -> Array:

@@ -13,7 +13,7 @@ from models.processes import Process
 from valuation.pricing import vector_math
 from valuation.pricing.vector_math import FAST
 
-LADDER = (128, 180, 240, 300, 384, 512, 768, 1024, 1536, *(2**power for power in range(11, 22)))
+LADDER = (128, 192, 256, 384, 576, 864, 1296, *(2**power for power in range(11, 22)))
 MAX_WORK = 3e8  # grid points × steps in one pass: a few seconds
 
 

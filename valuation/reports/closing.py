@@ -67,7 +67,10 @@ def write_closing_pages(report: Report, result: "Result") -> None:
             "Checks", "Checks", "Each is computed from this run, and passes if what was measured is within its limit"
         )
         if len(result.checks):
-            page.table(result.checks.rename(columns={"passed": "result"}), formats=dict.fromkeys(("measured", "limit"), _MEASURED))
+            page.table(
+                result.checks.rename(columns={"passed": "result"}),
+                formats=dict.fromkeys(("measured", "limit"), _MEASURED),
+            )
         if result.notes:
             page.section("Notes")
             for note in result.notes:

@@ -22,9 +22,7 @@ def audit_line(found: dict[str, Any]) -> str:
         return "Audit: no policy outlasts the date, so none is revalued."
     bias = found["lbsc_raw_bias"]
     text = f"Audit: {found['policies']} policies revalued directly in {found['scenarios']} scenarios differ by at most {found['error']:.3%} of their largest loss."
-    return text + (
-        "" if bias is None else f" Before anchoring, LBSC's raw bias was {bias:+.2%} of the option value."
-    )
+    return text + ("" if bias is None else f" Before anchoring, LBSC's raw bias was {bias:+.2%} of the option value.")
 
 
 def write_audit(report: Report, table: pd.DataFrame, found: dict[str, Any]) -> None:

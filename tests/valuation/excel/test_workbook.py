@@ -1,0 +1,164 @@
+import re
+import runpy
+import shutil
+import zipfile
+from pathlib import Path
+from typing import get_type_hints
+
+import openpyxl
+import pandas as pd
+import pytest
+import xlwings as xw
+
+import valuation
+from templates import INPUT_WORKBOOK, SAMPLE_BASIS
+from tests.builders import VG, black_put, through_libreoffice
+from tests.valuation.excel.fake_excel import FakeExcel
+from valuation.excel import addin
+from valuation.excel.input_sample import input_sample
+from valuation.excel.start_sheet import ACTIONS
+
+JOBS = [(valuation.value, {}), (valuation.risk, {"scenarios": 300}), (valuation.alm, {"scenarios": 40, "years": 2})]
+
+
+@pytest.fixture
+def book(tmp_path):
+    return valuation.init(tmp_path / "book.xlsx")[0]
+
+
+def press(excel, book, monkeypatch):
+    """As the add-in does: import the launcher and call its main()."""
+    monkeypatch.setattr(xw.Book, "caller", lambda: excel.book)
+    runpy.run_path(str(book.with_suffix(".py")))["main"]()
+    return excel.beside("Status").value
+
+
+def test_the_ready_made_workbook_matches_its_generator(book):
+    def contents(path):
+        return [
+            (
+                list(sheet.values),
+                [
+                    (str(rule.sqref), rule.type, rule.formula1, rule.prompt)
+                    for rule in sheet.data_validations.dataValidation
+                ],
+            )
+            for sheet in openpyxl.load_workbook(path)
+        ]
+
+    assert contents(INPUT_WORKBOOK) == contents(book)
+    assert INPUT_WORKBOOK.with_suffix(".py").read_text() == book.with_suffix(".py").read_text()
+
+
+def test_a_workbook_stored_in_format_1_still_opens_whole():
+    stored = Path(__file__).with_name("format_1.xlsx")
+    assert valuation.value(stored).summary["policies"] == 18
+    assert valuation.price(stored).table["price"][0] == pytest.approx(23.145587, abs=3e-5)  # Deelstra's table 1
+
+
+def test_a_workbook_gives_the_numbers_of_csv_and_toml_also_after_libreoffice(book, tmp_path):
+    for name, table in input_sample()[1].items():
+        table.to_csv(tmp_path / f"{name.lower()}.csv", index=False)
+    (tmp_path / "basis.toml").write_text(re.sub('"makeham.*', '"mortality.csv"', SAMPLE_BASIS.read_text()))
+    files = {
+        "policies": tmp_path / "policies.csv",
+        "basis": tmp_path / "basis.toml",
+        "premiums": tmp_path / "premiums.csv",
+    }
+    expected = [job(**files, **options).table for job, options in JOBS]
+    for source in (lambda: book, lambda: through_libreoffice(book, tmp_path / "saved")):
+        path = source()
+        for (job, options), table in zip(JOBS, expected):
+            result = job(path, **options)
+            pd.testing.assert_frame_equal(result.table, table, rtol=1e-10)
+            assert result.notes == ()
+
+
+@pytest.mark.parametrize("action", ACTIONS)
+def test_the_button_runs_each_action_and_opens_its_report(book, monkeypatch, action):
+    excel = FakeExcel(book)
+    excel.beside("Action").value, excel.beside("Scenarios").value, excel.beside("alm.years", "Basis").value = (
+        action,
+        50,
+        2,
+    )
+    excel.cells["Options"].delete_rows(5)
+    assert press(excel, book, monkeypatch).startswith("Done")
+    report = Path(excel.beside("Report").value)
+    assert report.parent == book.parent
+    assert zipfile.is_zipfile(report)
+    excel.book.app.books.open.assert_called_once_with(str(report))
+    assert "%" in excel.statuses[0]
+    assert excel.statuses[-1] is False
+    assert set(excel.writes) <= {"Start", "Problems"}
+
+
+def test_the_button_reads_live_cells_and_lists_problems_by_address(book, monkeypatch):
+    excel = FakeExcel(book)
+    policies = excel.cells["Policies"]
+    age = next(cell.column_letter for cell in policies[4] if cell.value == "age")
+    policies[f"{age}6"], policies[f"{age}9"] = "#N/A", "sixty"
+    assert "2 problem" in press(excel, book, monkeypatch)
+    assert [row[1:3] for row in excel.cells["Problems"].values][1:] == [
+        ("Policies", f"{age}6"),
+        ("Policies", f"{age}9"),
+    ]
+    assert not list(book.parent.glob("*-value.xlsx"))
+    policies[f"{age}6"], policies[f"{age}9"] = 60, 70
+    assert press(excel, book, monkeypatch).startswith("Done")
+    assert "Problems" not in excel.cells.sheetnames
+    excel.cells.save(book)
+    assert excel.beside("BEL").value == f"{valuation.value(book).summary['bel']:,.0f}"
+
+
+def test_the_button_leaves_a_users_own_problems_sheet_alone(book, monkeypatch):
+    excel = FakeExcel(book)
+    excel.cells.create_sheet("Problems")["A1"] = "my notes"
+    excel.beside("Action").value = "valuate"
+    press(excel, book, monkeypatch)
+    assert excel.cells["Problems"]["A1"].value == "my notes"
+    assert excel.cells["Floorline Problems"]["C2"].value == excel.beside("Action").coordinate
+
+
+def test_the_worksheet_functions_give_known_values_or_a_message():
+    put = black_put(100, 100, 10, 0.03, 0.2)
+    assert addin.floorline_option("european", "put", "gbm(0.2)", 100.0, 100.0, 10.0, 0.03) == pytest.approx(put)
+    assert addin.floorline_policy(
+        "gbm(0.2)", 0.03, 60.0, 120.0, 100.0, 100.0, None, result="option_value"
+    ) == pytest.approx(put)
+    ballotta = ("vg(sigma=0.2, nu=0.25, theta=-0.2)", 0.05, 10.0, 0.4, 0.03, 0.1, 1.0, 0.02)
+    assert addin.floorline_ratchet("Simple", *ballotta) == pytest.approx(0.9033913, abs=1e-6)
+    assert addin.floorline_option("asian", "put", VG, 100.0, "#N/A", 1.0, 0.03, 12.0).startswith("#Floorline: strike")
+
+
+def test_xlwings_has_a_converter_for_every_type_hint_of_the_worksheet_functions():
+    for function in (addin.floorline_option, addin.floorline_policy, addin.floorline_ratchet):
+        assert set(get_type_hints(function).values()) <= set(xw.conversion.accessors)
+
+
+@pytest.mark.parametrize(
+    ("name", "better"),
+    [("book (1)", "book_1"), ("2025Q4", "book_2025Q4"), ("valuation", "book_valuation"), ("numpy", "book_numpy")],
+)
+def test_init_refuses_a_name_that_cannot_be_imported_and_doctor_diagnoses_it(floorline, book, name, better):
+    refused = floorline("init", f"{name}.xlsx")
+    assert (refused.exit_code, f"{better}.xlsx" in refused.stderr) == (2, True)
+    shutil.copy(book, f"{name}.xlsx")
+    assert re.search(f"FAILED +Workbook name.*{better}", floorline("doctor", f"{name}.xlsx").stdout)
+
+
+def test_init_overwrites_nothing_and_doctor_passes_its_workbook(floorline, book):
+    assert floorline("init", book).exit_code == 2
+    assert floorline("doctor", book).exit_code == 0
+
+
+def test_a_later_format_and_a_bad_basis_cell_are_named(book):
+    for label, sheet, value, reason in (
+        ("market.dividend_yield", "Basis", 2, r"Basis.*cell B\d+.*ambiguous"),
+        ("Format version", "Start", 2, "upgrade"),
+    ):
+        excel = FakeExcel(book)
+        excel.beside(label, sheet).value = value
+        excel.cells.save(book)
+        with pytest.raises(valuation.InputError, match=reason):
+            valuation.value(book)
