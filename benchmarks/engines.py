@@ -31,7 +31,10 @@ def fourier() -> Iterator[str]:
     fresh = (_TABLE_1.moved(scale=1 + 1e-5 * step) for step in count())
     took, usual = seconds(lambda: _asian(10, 120, next(fresh), "fourier"), 300), yardstick()
     value = _asian(10, 120, _TABLE_1, "fourier")
-    yield f"120-date VG Asian: {1e3 * took:.2f} ms, 1/{usual / took:.1f} of the yardstick's {1e3 * usual:.1f} ms (target 1/6)"
+    yield (
+        f"120-date VG Asian: {1e3 * took:.2f} ms, 1/{usual / took:.1f} of the yardstick's {1e3 * usual:.1f} ms (target "
+        "1/6)"
+    )
     yield f"relative error {abs(value.price / 23.145587 - 1):.0e}, estimated as {value.error / value.price:.0e}"
 
 
@@ -48,13 +51,19 @@ def beside_choi() -> Iterator[str]:
     with threadpool_limits(1):
         nodes = next(n for n in ([3] * factors for factors in range(1, 9)) if abs(choi(n) / exact - 1) < 1e-6)
         theirs, ours = seconds(lambda: choi(nodes)), seconds(lambda: _asian(1, 250, _LOGNORMAL, "fourier"), 100)
-    yield f"250-date GBM Asian to 1e-6: Choi {1e3 * theirs:.1f} ms on {np.prod(nodes)} nodes, fourier {1e3 * ours:.2f} ms: {theirs / ours:.1f}× (target 10×)"
+    yield (
+        f"250-date GBM Asian to 1e-6: Choi {1e3 * theirs:.1f} ms on {np.prod(nodes)} nodes, "
+        f"fourier {1e3 * ours:.2f} ms: {theirs / ours:.1f}× (target 10×)"
+    )
 
 
 def lbsc() -> Iterator[str]:
     with threadpool_limits(1):
         bound, plain = (seconds(lambda name=name: _asian(10, 120, _TABLE_1, name, 2**17), 3) for name in ("lbsc", "mc"))  # type: ignore[misc]
-    yield f"120-date VG path: lbsc {1e6 * bound / 2**17:.1f} µs, mc {1e6 * plain / 2**17:.1f} µs: {bound / plain:.2f}× (target at most 2×)"
+    yield (
+        f"120-date VG path: lbsc {1e6 * bound / 2**17:.1f} µs, mc {1e6 * plain / 2**17:.1f} µs: "
+        f"{bound / plain:.2f}× (target at most 2×)"
+    )
 
 
 def beside_quantlib() -> Iterator[str]:
@@ -82,4 +91,7 @@ def beside_quantlib() -> Iterator[str]:
             ours = (
                 250 * 20 * paths / seconds(lambda n=threads: _asian(250 / 365, 250, _LOGNORMAL, "mc", 20 * paths, n), 3)
             )  # type: ignore[misc]
-        yield f"path steps a second: QuantLib {rate / 1e6:.1f}m, mc on {threads} thread(s) {ours / 1e6:.0f}m: {ours / rate:.1f}× (target 25×)"
+        yield (
+            f"path steps a second: QuantLib {rate / 1e6:.1f}m, mc on {threads} thread(s) {ours / 1e6:.0f}m: "
+            f"{ours / rate:.1f}× (target 25×)"
+        )

@@ -58,7 +58,9 @@ def startup() -> Iterator[str]:
         [sys.executable, "-X", "importtime", "-m", "valuation", "--help"], capture_output=True, text=True
     )
     heavy = [name for name in ("numba", "pandas", "numpy") if f" {name}\n" in log.stderr]
-    yield f"--help: {whole_process('--help')[0]:.2f} s, importing {', '.join(heavy) or 'none of numba, pandas and numpy'}"
+    yield (
+        f"--help: {whole_process('--help')[0]:.2f} s, importing {', '.join(heavy) or 'none of numba, pandas and numpy'}"
+    )
 
 
 def beside_lifelib() -> Iterator[str]:
@@ -81,6 +83,9 @@ def beside_lifelib() -> Iterator[str]:
     basis = {"market": {"model": "gbm(sigma=0.03)", "rate": 0.02}}
     our_time = seconds(lambda: valuation.value(ours, basis, cross_check=False), 1) / len(ours)
     values = valuation.value(ours, basis, cross_check=False).table["option_value"].to_numpy()[: len(book)]
-    yield f"lifelib {1e3 * their_time:.0f} ms a policy on {len(book)}; Floorline {1e6 * our_time:.0f} µs on {len(ours):,}: {their_time / our_time:,.0f}×"
+    yield (
+        f"lifelib {1e3 * their_time:.0f} ms a policy on {len(book)}; "
+        f"Floorline {1e6 * our_time:.0f} µs on {len(ours):,}: {their_time / our_time:,.0f}×"
+    )
     errors = [np.abs(found / exact - 1).max() for found in (theirs, values)]
     yield f"largest relative error against Black-Scholes: lifelib {errors[0]:.1e}, Floorline {errors[1]:.1e}"

@@ -152,7 +152,7 @@ class IndexedContracts(Cohort):
 
 
 class IndexedSchedule:
-    """The exits of indexed contracts, as arrays shaped (policies, months). Each is paid the account as last credited."""
+    """The exits of indexed contracts, shaped (policies, months). Each is paid the account as last credited."""
 
     def __init__(self, contracts: IndexedContracts, assumptions: Assumptions, curve: Curve) -> None:
         self.contracts, self.lives, made = contracts, contracts.decrements(assumptions), contracts.credits_made()

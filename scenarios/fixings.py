@@ -1,5 +1,7 @@
 """An index's fixings inside the months of a policy year."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from models.core import Array
@@ -15,7 +17,7 @@ class FixingGrid:
         self.steps = np.diff(self.times, prepend=0.0)
         self.is_fixing = ticks % 12 == 0
         edges = np.searchsorted(ticks, np.arange(13) * fixings, "right")
-        self.months = [slice(start, stop) for start, stop in zip(edges[:12], edges[1:])]
+        self.months = [slice(start, stop) for start, stop in pairwise(edges[:13])]
 
     def observe(self, month: int, increments: Array, highest: bool) -> tuple[Array, Array]:
         """From one month's log increments: its growth, and the sum or the highest of its fixings over its start."""

@@ -43,9 +43,9 @@ class TailRisk:
         low, high = (int(special.bdtrik(chance, count, level)) if count > 1 else 0 for chance in (0.025, 0.975))
         shortfall = float(tail_weights(losses, level) @ losses)
         half = _Z95 * float(np.maximum(losses - var, 0).std()) / (1 - level) / math.sqrt(count)
-        interval = (float(ordered[np.clip(place, 0, count - 1)]) for place in (low, high + 1))
+        below, above = (float(ordered[np.clip(place, 0, count - 1)]) for place in (low, high + 1))
         error = float(losses.std(ddof=min(1, count - 1))) / math.sqrt(count)
-        return cls(float(losses.mean()), error, var, *interval, shortfall, shortfall - half, shortfall + half)
+        return cls(float(losses.mean()), error, var, below, above, shortfall, shortfall - half, shortfall + half)
 
 
 def martingale_test(scenarios: Scenarios, curve: Curve) -> dict[str, Array]:

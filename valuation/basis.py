@@ -121,7 +121,7 @@ class Book:
 
     def only(self, rows: Any) -> Self:
         """The book of these rows, given in increasing order."""
-        funds, indexed = (contracts[np.isin(contracts.row, rows)] for contracts in (self.funds, self.indexed))
+        funds, indexed = self.funds[np.isin(self.funds.row, rows)], self.indexed[np.isin(self.indexed.row, rows)]
         return replace(
             self,
             labels=self.labels.iloc[rows].reset_index(drop=True),

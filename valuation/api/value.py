@@ -92,7 +92,8 @@ def value(
         used = table["engine"].value_counts().to_dict()
         if engine != AUTO and set(used) != {engine}:
             run.notes.append(
-                f"{len(table) - used.get(engine, 0):,} policies do not reduce to blocks for {engine}; see their engine column"
+                f"{len(table) - used.get(engine, 0):,} policies do not reduce to blocks for {engine}; "
+                "see their engine column"
             )
         if engine != AUTO and ENGINES[engine].nature == Nature.LOWER_BOUND:
             run.notes.append(f"{engine} is a lower bound on each block; its error does not include that bias")

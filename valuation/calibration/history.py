@@ -92,7 +92,8 @@ def fit_history(name: str, returns: Array, per_year: float) -> Fit:
     faults = boundary_faults(family, best.x[:-1])
     if distance > (critical := 1.36 / math.sqrt(count)):
         faults.append(
-            f"the fit is poor: its Kolmogorov-Smirnov distance {distance:.4f} exceeds the 5% critical value {critical:.4f}"
+            f"the fit is poor: its Kolmogorov-Smirnov distance {distance:.4f} exceeds the 5% critical value "
+            f"{critical:.4f}"
         )
     if process.domain[1] <= 1:
         faults.append("the fitted process gives prices no finite mean, so it cannot be used in a basis")

@@ -121,7 +121,8 @@ def fit_quotes(name: str, quotes: pd.DataFrame) -> Fit:
     faults = boundary_faults(family, best.x)
     if error > _POOR:
         faults.append(
-            f"the fit is poor: it misses implied volatilities by {100 * error:.1f} points; try the maturities that matter alone"
+            f"the fit is poor: it misses implied volatilities by {100 * error:.1f} points; "
+            "try the maturities that matter alone"
         )
     points = quotes[["maturity", "strike", "side", "forward", "moneyness", "market_volatility"]].assign(
         model_volatility=fitted

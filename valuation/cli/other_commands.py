@@ -78,7 +78,8 @@ def init(
             print(json.dumps({"workbook": str(workbook), "launcher": str(launcher)}))
         else:
             print(
-                f"Wrote {workbook} and {launcher}. Open the workbook, or run: floorline value {workbook} --out report.xlsx"
+                f"Wrote {workbook} and {launcher}. Open the workbook, or run: "
+                f"floorline value {workbook} --out report.xlsx"
             )
 
 

@@ -130,7 +130,8 @@ def run_job(
             _say(f"warning: {note}")
         for reject in result.rejects.head(_MOST_ROWS).itertuples():
             _say(
-                f"skipped: {reject.file}, row {reject.row}, column {reject.column}, value {reject.value!r}: {reject.message}"
+                f"skipped: {reject.file}, row {reject.row}, column {reject.column}, value {reject.value!r}: "
+                f"{reject.message}"
             )
         for check in result.checks[~result.checks["passed"]].itertuples():
             _say(f"CHECK FAILED: {check.check} (measured {check.measured:.3g}, limit {check.limit:.3g})")

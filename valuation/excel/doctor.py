@@ -75,7 +75,8 @@ def _launcher(book: Path) -> str:
     launcher = book.with_suffix(".py")
     if not launcher.is_file() or b"run_workbook" not in launcher.read_bytes():
         raise InputError(
-            f"{launcher.name} is missing or is not Floorline's; copy the one from `floorline init` and give it this name"
+            f"{launcher.name} is missing or is not Floorline's; "
+            "copy the one from `floorline init` and give it this name"
         )
     for shadow in (book.with_name("valuation.py"), book.with_name("valuation") / "__init__.py"):
         if shadow.exists() and not all(book.with_name(name).is_dir() for name in SIBLINGS):

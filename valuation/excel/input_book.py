@@ -43,8 +43,10 @@ _TABLES = {
 _STEPS = (
     "1. Fill in the yellow cells of Basis, Plans and Policies. Select a cell to see its help.",
     "2. Choose an action below.",
-    "3. Press Run main on the xlwings tab. The report opens when it is ready; input problems appear on a Problems sheet.",
-    "Keep this workbook and the .py file of the same name in one folder. Without Excel, save it and run: floorline value <this file> --out report.xlsx",
+    "3. Press Run main on the xlwings tab. The report opens when it is ready; "
+    "input problems appear on a Problems sheet.",
+    "Keep this workbook and the .py file of the same name in one folder. Without Excel, save it and run: "
+    "floorline value <this file> --out report.xlsx",
 )
 
 
@@ -108,8 +110,10 @@ class _Writer:
         style = self.styles(**_INPUT, num_format=_number_format(column), **look)
         if isinstance(value, list):
             value = "; ".join(map(column.show, value))
-        if isinstance(value, str | bool):
-            sheet.write_string(row, place, {True: "yes", False: "no"}.get(value, value), style)  # type: ignore[call-overload]
+        if isinstance(value, bool):
+            value = "yes" if value else "no"
+        if isinstance(value, str):
+            sheet.write_string(row, place, value, style)
         else:
             sheet.write(row, place, None if pd.isna(value) else value, style)
 

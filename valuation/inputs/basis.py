@@ -30,6 +30,7 @@ from valuation.inputs.sources import Reading, Sheet
 
 def read_toml(path: Path, reading: Reading) -> dict[str, Any]:
     text = re.sub("\r\n?", "\n", reading.text(path)).rstrip("\0\x1a")
+    text = re.sub(r"(?m)^[^\n\"']+", lambda bare: bare[0].replace("\u00a0", " "), text)  # as pasted from a web page
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
@@ -155,7 +156,9 @@ class BasisBuilder:
             raise ModelError(f"cash, bonds and equity add up to {terms['cash'] + invested:.1%}; make them 100%")
         if "funding_ratio" in terms and "initial_surplus" in terms:
             raise ModelError("give funding_ratio or initial_surplus, not both")
-        return AssetPlan(**terms | {"years": int(terms["years"]) if "years" in terms else None})
+        if "years" in terms:
+            terms["years"] = int(terms["years"])
+        return AssetPlan(**terms)
 
     def build(self, plans: Mapping[str, dict[str, Any]], sensitivities: Mapping[str, dict[str, Any]]) -> Basis:
         """`plans` and `sensitivities` come from a workbook's sheets, and join those among the keys."""

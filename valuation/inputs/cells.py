@@ -24,10 +24,12 @@ class BadCell(ValueError):
 
 
 def text_of(cell: Any) -> str:
-    """Trimmed text. A whole number shows no decimals, and Excel's ="007" guard is taken off."""
+    """Trimmed text, accents composed. A whole number shows no decimals, and Excel's ="007" guard is taken off."""
     if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e17:
         return str(int(cell))
     text = str(cell).strip(" \t\r\n\u00a0\u200b\ufeff\u202f")
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text)
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text
 
 

@@ -132,7 +132,7 @@ class Column:
 
 
 def settle_by(preferred: Callable[[str], str | None], strict: Callable[[str], bool]) -> Settle:
-    """`preferred` names the convention in force for a setting; a `strict` one was set by the user and admits no other."""
+    """`preferred` names a setting's convention; a `strict` one was set by the user and admits no other."""
     mends = {"decimal": "point or comma", "date_order": "dmy or mdy"}
 
     def settle(setting: str, readings: Mapping[str, Any]) -> Any:
@@ -140,7 +140,7 @@ def settle_by(preferred: Callable[[str], str | None], strict: Callable[[str], bo
         if len(values) == 1 and (len(readings) > 1 or not strict(setting)):
             return values[0]
         choice = preferred(setting)
-        if choice in readings:
+        if choice and choice in readings:
             return readings[choice]
         if len(values) == 1:
             raise BadCell(f"this does not fit {setting} = {choice}; mend the value or the setting")

@@ -1,6 +1,7 @@
 """The settings that settle what a file leaves ambiguous, and the spelling of names."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 
 from valuation.inputs.problems import InputError
@@ -25,6 +26,11 @@ class Dialect:
         return Dialect(**{name: value or getattr(other, name) for name, value in vars(self).items()})
 
 
+def folded(name: str) -> str:
+    """A name without case, however its accents and letter widths were stored."""
+    return unicodedata.normalize("NFKC", name).casefold()
+
+
 def squash(name: object) -> str:
     """A name without case, spacing or punctuation, so that "Fund Value" and "fund_value" agree."""
-    return re.sub(r"[\W_]+", "", str(name).casefold())
+    return re.sub(r"[\W_]+", "", folded(str(name)))

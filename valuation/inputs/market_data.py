@@ -90,6 +90,7 @@ def _quote_frame(table: Table, maturities: Array, strikes: Array) -> pd.DataFram
     shared = pd.DataFrame(
         {"maturity": maturities, "strike": strikes, "forward": forward, "discount": np.exp(-rate * maturities)}
     )
+    layouts: list[tuple[Array | str, str, str, str]]
     if "side" in table:
         layouts = [(table.read_required("side"), "price", "bid", "ask")]
     else:
@@ -97,7 +98,7 @@ def _quote_frame(table: Table, maturities: Array, strikes: Array) -> pd.DataFram
             (side, side, f"{side}_bid", f"{side}_ask")
             for side in ("call", "put")
             if side in table or f"{side}_bid" in table
-        ]  # type: ignore[misc]
+        ]
     if not layouts:
         table.reading.fail("give columns side and price (or bid and ask), or columns call and put", table.file)
     frames = [

@@ -83,7 +83,7 @@ def _need(condition: Any, column: str, message: str) -> None:
 def _covariance(row: dict[str, Any]) -> Array:
     _need(row["volatilities"], "volatilities", "a basket needs one volatility for each asset")
     volatilities, size = np.array(row["volatilities"]), len(row["volatilities"])
-    given = row["correlation"] or ((1.0,) if size == 1 else ())
+    given: tuple[float, ...] = row["correlation"] or ((1.0,) if size == 1 else ())
     _need(len(given) in (1, size**2), "correlation", f"give {size**2} values, row by row, or one for every pair")
     matrix = np.reshape(given, (size, size)) if len(given) > 1 else given[0] + (1 - given[0]) * np.eye(size)
     _need(

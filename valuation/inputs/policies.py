@@ -13,6 +13,7 @@ from products.funds import FundContracts, GuaranteeBasis
 from products.indexed import ASIAN_END, COMPOUND, HIGH_WATER, SIMPLE, TERM_END, Design, IndexedContracts
 from valuation.basis import Basis, Book
 from valuation.inputs import policy_columns as declared
+from valuation.inputs.dialect import folded
 from valuation.inputs.policy_timing import months_between, resolve_timing
 from valuation.inputs.problems import near_match
 from valuation.inputs.reader import Layout, Source, read_table
@@ -28,15 +29,19 @@ def _among(cells: Array, choices: Any) -> Array:
 
 def _apply_plans(table: Table, values: Values, plans: dict[str, dict[str, Any]]) -> None:
     codes, names = pd.factorize(values["plan"])
-    known = {name.casefold(): name for name in plans}
+    known = {folded(name): name for name in plans}
     members = groups(codes) if plans else []
     for rows in (rows for rows in members if codes[rows[0]] >= 0):
         name = names[codes[rows[0]]]
-        if name.casefold() not in known:
+        if folded(name) not in known:
             table.note(rows, f"the basis has no plan {name!r}{near_match(name, plans)}, so no plan values apply")
+            orphans = rows[pd.isna(values["product"][rows]) & ~table.faulted("product")[rows]]
+            table.reject(
+                orphans, "plan", f"the basis has no such plan{near_match(name, plans)}, and no product is given"
+            )
             continue
-        values["plan"][rows] = known[name.casefold()]
-        defaults = plans[known[name.casefold()]]
+        values["plan"][rows] = known[folded(name)]
+        defaults = plans[known[folded(name)]]
         rivals = {
             column: next((group for group in declared.ALTERNATIVES if column in group), (column,))
             for column in defaults
@@ -228,7 +233,9 @@ def read_policies(
     if "plan" not in table:
         table.require("product")
     table.reject(
-        pd.isna(values["product"]), "product", f"give the product, here or in the row's plan: {', '.join(Product)}"
+        pd.isna(values["product"]) & ~table.faulted("plan"),
+        "product",
+        f"give the product, here or in the row's plan: {', '.join(Product)}",
     )
     is_fund, is_indexed = _among(values["product"], FUND_PRODUCTS), _among(values["product"], INDEXED_PRODUCTS)
     _refuse_foreign_terms(table, values, is_fund, is_indexed)
@@ -280,7 +287,7 @@ def read_policies(
 def read_plans(source: Source, reading: Reading) -> dict[str, dict[str, Any]]:
     table = read_table(source, Layout(declared.PLAN_COLUMNS, "Plans"), reading, may_be_empty=True)
     names = table.read_required("plan")
-    table.reject_repeats("plan", objects([name and name.casefold() for name in names]), "plan")
+    table.reject_repeats("plan", objects([name and folded(name) for name in names]), "plan")
     columns = {column.name: table.read(column.name) for column in declared.PLAN_COLUMNS[1:]}
     filled = {name: ~pd.isna(cells) for name, cells in columns.items()}
     return {

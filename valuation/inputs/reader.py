@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -22,7 +22,7 @@ from valuation.inputs.sources import MAX_ROWS, UNCLOSED_QUOTE, Reading, Sheet, t
 from valuation.inputs.table import Table, objects
 from valuation.inputs.workbook_file import WorkbookFile, is_workbook
 
-Source = str | os.PathLike[str] | pd.DataFrame | Sheet
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Sheet
 _TOTAL = re.compile(r"\W*(?:grand |sub-?\s?)?(?:totals?|sum|summe|gesamt|totaal|totale)(?:\W*$|:? )|.+ total$", re.I)
 _SUSPECT = re.compile(r"^\W|\s|tota|sum|gesamt", re.I)
 _UNITS = re.compile(r"\s*(\(.*\)|\[.*\]|\*)\s*$", re.S)
@@ -141,7 +141,7 @@ def _is_aside(filled: list[Any], layout: Layout, headers: list[str]) -> str | No
     texts = list(islice((text for text in labels if text != NO_STORED_VALUE and not number_readings(text)), 2))
     if texts and _TOTAL.match(texts[0]) and (len(texts) == 1 or (len(filled) < len(headers) / 2 and ":" in texts[0])):
         return "a total row was passed over"
-    if (texts and texts[0].startswith("# ")) or (
+    if (texts and texts[0].startswith(("# ", "```"))) or (
         len(filled) == len(texts) == 1 and " " in texts[0] and len(headers) > 1
     ):
         return "a line of text was passed over"
@@ -178,7 +178,10 @@ def read_rows(
                         row=number,
                     )
                 if sheet.separator and any(text_of(cell) for cell in row[width:]):
-                    mend = f"this row has more cells than the header; put quotes round any value that holds {sheet.separator!r}"
+                    mend = (
+                        "this row has more cells than the header; put quotes round any value that holds "
+                        f"{sheet.separator!r}"
+                    )
                     reading.problems.append(
                         Problem(mend, sheet.file, row=number, value=sheet.separator.join(row[width:]))
                     )
@@ -204,7 +207,7 @@ def _shared(cells: Array, are_text: bool) -> Array:
     if not are_text:
         return cells
     codes, distinct = pd.factorize(cells)
-    return np.append(distinct, None)[codes]
+    return np.append(distinct, objects([None]))[codes]
 
 
 def read_table(

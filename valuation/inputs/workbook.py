@@ -1,6 +1,7 @@
 """A Floorline workbook, which carries its own basis. The same code reads it from a file and from Excel."""
 
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import pandas as pd
@@ -41,7 +42,7 @@ class InputWorkbook:
         """The cell to the right of a label on the Start sheet."""
         start = self.sheet("Start")
         for _, row in start.head() if start else ():
-            for cell, value in zip(row, row[1:]):
+            for cell, value in pairwise(row):
                 if cell is not None and squash(cell) == squash(label):
                     return None if value == "" else value
         return None

@@ -1,7 +1,9 @@
 """A nested run's check on itself: a sample of policies is revalued directly in a sample of scenarios."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import partial
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -15,6 +17,7 @@ from valuation.portfolio.run import value_book
 from valuation.workers import Workers
 
 TOLERANCE = 0.005  # of the sample's largest loss
+Contracts = TypeVar("Contracts", bound=Cohort)
 _POLICIES, _PATHS = 24, 8192
 _COLUMNS = [
     "scenario",
@@ -50,7 +53,8 @@ class Audit:
 
 
 def _choose_scenarios(run: NestedRun, losses: Array, level: float, year: int) -> dict[int, str]:
-    order, chosen = np.argsort(losses, kind="stable"), {}
+    order = np.argsort(losses, kind="stable")
+    chosen: dict[int, str] = {}
     shifts, scales = run.scenarios.rate_shift[year], run.scenarios.volatility_scale[year]
     quantiles = {"worst": 1.0, "in the tail": (1 + level) / 2, "at the level": level, "median": 0.5, "best": 0.0}
     picks = {why: order[min(int(share * len(order)), len(order) - 1)] for why, share in quantiles.items()}
@@ -71,7 +75,7 @@ def _choose_policies(book: Book, option_values: Array, month: int, seed: int) ->
     return np.union1d(largest, stream(seed, 14).permutation(alive)[: _POLICIES - len(largest)])
 
 
-def _stacked(contracts: list[Cohort], empty: Cohort, first: int) -> Cohort:
+def _stacked(contracts: Sequence[Cohort], empty: Contracts, first: int) -> Contracts:
     columns = {f.name: np.concatenate([getattr(c, f.name) for c in (empty[:0], *contracts)]) for f in fields(empty)}
     return replace(empty, **columns | {"row": first + np.arange(len(contracts))})
 
@@ -91,7 +95,7 @@ def _revalue(run: NestedRun, year: int, case: tuple[int, list[Probe]]) -> Array:
         pd.DataFrame(index=range(sum(map(len, kinds)))),
         _stacked(kinds[0], run.book.funds, 0),
         _stacked(kinds[1], run.book.indexed, len(kinds[0])),
-    )  # type: ignore[arg-type]
+    )
     values = value_book(aged, basis, "fourier", replace(run.settings, paths=_PATHS, workers=Workers()), 2.0).columns
     rows = {id(contract): row for row, contract in enumerate(kinds[0] + kinds[1])}
     own, base = (np.array([rows[id(probe.contracts[end])] for probe in probes]) for end in (0, -1))

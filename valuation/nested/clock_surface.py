@@ -6,6 +6,7 @@ into a few bands of months, deposits into a few bands of age, and the clock's to
 
 import math
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 from numba import njit
@@ -102,7 +103,7 @@ def _raw_values(
     )
     out = np.zeros((len(funds), len(nodes.shifts), len(scales)))
     edges = [*_DEATH_BANDS[len(ahead) > _DEATH_BANDS * 1.3], len(ahead)]
-    bands = [(0, slice(start, stop)) for start, stop in zip(edges, edges[1:])] + [(1, slice(len(ahead) - 1, None))]
+    bands = [(0, slice(start, stop)) for start, stop in pairwise(edges)] + [(1, slice(len(ahead) - 1, None))]
     for leg, band in bands:
         chances, strikes = (
             (lives.deaths, lives.maturities)[leg][0, month:][band],

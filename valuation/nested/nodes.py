@@ -52,7 +52,7 @@ class MarketNodes:
         rate_reach = max(rate_reach, np.ptp(shifts) / 4 * max(years, 0) ** 0.5 / max(volatility, 1e-9))
         rates = 5 + 2 * (rate_reach > 0.7) + 2 * (rate_reach > 1.6) + 4 * (rate_reach > 3)
         rates, volatilities = max(rates, 9 * dense), 5 + 4 * (scale_reach > (0.3 if dense else 1.1))
-        return cls(chebyshev(*shifts, rates), chebyshev(*np.log(scales), volatilities))
+        return cls(chebyshev(*shifts, rates), chebyshev(np.log(scales[0]), np.log(scales[1]), volatilities))
 
     def __len__(self) -> int:
         return len(self.shifts) * len(self.log_scales)

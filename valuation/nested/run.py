@@ -59,7 +59,7 @@ class Sums:
     @classmethod
     def empty(cls, years: int, scenarios: int, hedged: bool) -> "Sums":
         flows = np.zeros((3, 12 * years if hedged else years, scenarios))
-        return cls(*flows, *np.zeros((3, years, scenarios)))  # type: ignore[call-arg]
+        return cls(*flows, *np.zeros((3, years, scenarios)))
 
     def add(self, other: "Sums", block: slice) -> None:
         for name in ("option_paid", "outgo", "exposure", "option", "liability", "units"):
@@ -100,8 +100,9 @@ def _follow(values: FundValues | IndexedValues, job: Job, sums: Sums) -> None:
         if month == job.probed_month:
             raw = values.unanchored(month)
             for s in job.probed_scenarios:
-                amounts = (projection.in_force[s], paid[s], option[s], option[s] + base[s] + units[s])
-                sums.probes.append(Probe(s, projection.aged(month, s), *amounts, None if raw is None else raw[s]))  # type: ignore[call-arg]
+                aged, whole = projection.aged(month, s), option[s] + base[s] + units[s]
+                unanchored = None if raw is None else raw[s]
+                sums.probes.append(Probe(s, aged, projection.in_force[s], paid[s], option[s], whole, unanchored))
 
 
 def follow_part(job: Job, contracts: Cohort) -> Sums:

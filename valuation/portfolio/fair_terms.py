@@ -21,7 +21,8 @@ _NONE_BELOW = {
     "fee_rate": "none exists: the other charges already pay for more than the guarantees and expenses",
 }
 _NONE_ABOVE = {
-    "participation": "none exists: the liability stays below the account at any participation up to 499%; raise the cap",
+    "participation": "none exists: the liability stays below the account at any participation up to 499%; "
+    "raise the cap",
     "cap": "none exists: the liability is below the account even with no cap; raise the participation",
     "fee_rate": "none exists: no fee up to 90% pays for the guarantees and expenses",
 }

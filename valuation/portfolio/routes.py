@@ -9,7 +9,7 @@ from models.assumptions import Assumptions
 from models.core import Array
 from models.market import Market
 from products.blocks import WindowCalls
-from products.cohort import Cohort
+from products.cohort import Cohort, Flows
 from products.funds import FundContracts, FundSchedule
 from products.indexed import HIGH_WATER, IndexedContracts, IndexedSchedule
 from products.minimum_value import MinimumValue
@@ -76,7 +76,8 @@ class Valuer:
             twins = contracts.without_riders()
             return Control(twins, along_forward_path(twins, static.assumptions, self.market).flows, False)
         twins = replace(contracts, step_up=contracts.step_up & ~contracts.has_two_states)
-        routes, flows = static.routes(twins), {}
+        routes = static.routes(twins)
+        flows: Flows = {}
         for route in np.unique(routes):
             rows = np.flatnonzero(routes == route)
             for name, flow in static.value(twins[rows], Route(route)).flows.items():
@@ -118,7 +119,7 @@ class Valuer:
         calls, guarantee = self.calls(engine), contracts.minimum_value()
         credits, credit_errors = contracts.expected_credits(calls)
         shortfall = np.zeros((2, len(contracts)))
-        for row in np.flatnonzero(contracts.has_minimum):
+        for row in np.flatnonzero(contracts.has_minimum).tolist():
             fine, coarse = (
                 MinimumValue(contracts.one(row)).expected_shortfall(calls, points) for points in (1024, 512)
             )

@@ -40,7 +40,7 @@ class GeometricControl:
         level = average.geometric_level
         if option.covariance is not None:
             covariance, self.shares = option.covariance * option.maturity, average.shares
-            variance = self.shares @ covariance @ self.shares
+            variance = float(self.shares @ covariance @ self.shares)
             mean = math.exp((variance - self.shares @ np.diag(covariance)) / 2)
             put = Estimate(float(black_put(mean, average.strike / level, math.sqrt(max(variance, 0)))), 0.0)
         else:

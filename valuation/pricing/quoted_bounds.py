@@ -19,7 +19,8 @@ class QuotedCalls:
         self.slopes = np.diff(self.prices) / np.diff(self.strikes)
         require(
             (np.diff(self.slopes) > -1e-3).all() and self.slopes.max() < 1e-6 and self.slopes.min() > -1 - 1e-3,
-            "the call prices of one maturity must fall with the strike, convexly, from the forward; these allow arbitrage",
+            "the call prices of one maturity must fall with the strike, convexly, from the forward; "
+            "these allow arbitrage",
         )
 
     def least(self, strike: float) -> float:

@@ -147,12 +147,12 @@ def _forward(
             if place < 2:
                 continue
             beyond, place = (place - (points - 4)) * spacing, min(place, points - 4.0)
-            node, total = int(place), 0.0
-            along = lagrange(place - node)
+            below, total = int(place), 0.0
+            along = lagrange(place - below)
             for s in range(stencil.shape[1]):
                 row, value = np.uint64(first[case] + s), 0.0
                 for k in range(6):
-                    value += along[k] * ratios[row, np.uint64(node - 2 + k)]
+                    value += along[k] * ratios[row, np.uint64(below - 2 + k)]
                 total += stencil[case, s] * value
             if beyond > 0:  # above the grid a put gains the whole mass for each unit of strike
                 total += (spectra[first[case], 0].real - total) * -math.expm1(-beyond)

@@ -32,7 +32,8 @@ def write_alm(report: Report, result: "Alm") -> None:
     page.widths = {0: 42} | dict.fromkeys(range(1, 5), 15)
     write_verdict(page, result)
     page.text(
-        f"Today's liability is {summary['bel']:,.0f} and the surplus {summary['initial_surplus']:,.0f}. The general account holds {result.record['asset_mix']}; hedge trades cost {result.record['trading_cost']}.",
+        f"Today's liability is {summary['bel']:,.0f} and the surplus {summary['initial_surplus']:,.0f}. "
+        f"The general account holds {result.record['asset_mix']}; hedge trades cost {result.record['trading_cost']}.",
         color="black",
     )
     page.gap()
@@ -40,7 +41,9 @@ def write_alm(report: Report, result: "Alm") -> None:
     page.table(result.headlines(), by_row=True)
     page.row -= 1
     page.text(
-        "Shortfall is a negative surplus at any year end. A deficiency is minus the discounted surplus, so a negative CTE is spare capital. Hedge effectiveness is the share of the variance of the guarantees' loss that the hedge removes."
+        "Shortfall is a negative surplus at any year end. A deficiency is minus the discounted surplus, "
+        "so a negative CTE is spare capital. Hedge effectiveness is the share of the variance of the guarantees' loss "
+        "that the hedge removes."
     )
     page.text(audit_line(summary["audit"]))
     page.gap()

@@ -59,6 +59,6 @@ class Chart:
         elif self.kind in ("line", "scatter"):
             look = {"line": {"color": color, "width": 1.75}, "marker": {"type": "none"}}
         else:
-            look = {"fill": {"color": color}, "gap": 50}  # type: ignore[dict-item]
+            look = {"fill": {"color": color}, "gap": 50}
         self.native.add_series({"name": name, "categories": f"={categories}", "values": f"={values}"} | look | extra)
         return self

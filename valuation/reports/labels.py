@@ -24,11 +24,13 @@ _LABELS = {
     "unit_linked": "Unit-linked",
 }
 _PERCENT = re.compile(
-    r"probab|effectiveness|raw bias|spot rate|rate shift|volatility(?! scale)|participation|^cap$|^floor$|fee rate|share|expected credit|^p\d+ ratio"
+    r"probab|effectiveness|raw bias|spot rate|rate shift|volatility(?! scale)|participation"
+    r"|^cap$|^floor$|fee rate|share|expected credit|^p\d+ ratio"
 )
 _PLAIN = re.compile(r"^(year|month|scenario|option|row|seed|group|id)$")
 _RATIO = re.compile(
-    r"growth|scale|factor|in force|(death|lapse) rate|weight|strike$|distance|moneyness|quantile|return$|^age$|seconds|maturity$"
+    r"growth|scale|factor|in force|(death|lapse) rate|weight|strike$|distance"
+    r"|moneyness|quantile|return$|^age$|seconds|maturity$"
 )
 _SMALL = re.compile(r"^(measured|limit|gap from par|difference|precision|standard error)$")
 

@@ -41,7 +41,8 @@ class Range:
 
     def cell(self, column: str, row: int | None = None) -> str:
         """By default, in the total row."""
-        return f"'{self.sheet}'!{xl_rowcol_to_cell(self.first + (self.rows if row is None else row), self.columns.index(column))}"
+        address = xl_rowcol_to_cell(self.first + (self.rows if row is None else row), self.columns.index(column))
+        return f"'{self.sheet}'!{address}"
 
 
 class Styles:

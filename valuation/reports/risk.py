@@ -21,7 +21,10 @@ def audit_line(found: dict[str, Any]) -> str:
     if not found["policies"]:
         return "Audit: no policy outlasts the date, so none is revalued."
     bias = found["lbsc_raw_bias"]
-    text = f"Audit: {found['policies']} policies revalued directly in {found['scenarios']} scenarios differ by at most {found['error']:.3%} of their largest loss."
+    text = (
+        f"Audit: {found['policies']} policies revalued directly in {found['scenarios']} scenarios differ by at most "
+        f"{found['error']:.3%} of their largest loss."
+    )
     return text + ("" if bias is None else f" Before anchoring, LBSC's raw bias was {bias:+.2%} of the option value.")
 
 
@@ -60,7 +63,8 @@ def risk_front_page(report: Report, result: "Risk", name: str) -> Page:
     page.table(_measures(result))
     page.row -= 1
     page.text(
-        "Option loss is the guarantees' own. Net loss is the whole contracts', less the gain on the units or cash that back them."
+        "Option loss is the guarantees' own. Net loss is the whole contracts', "
+        "less the gain on the units or cash that back them."
     )
     page.text(audit_line(result.summary["audit"]))
     page.gap()

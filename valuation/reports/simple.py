@@ -52,7 +52,8 @@ def write_validation(report: Report, result: "Validation") -> None:
     page.widths = {0: 42, 1: 40}
     write_verdict(page, result, 8)
     page.text(
-        "Precision is a figure's 95% half-width or its rounding. A printed figure is called wrong if it lies beyond twice that from the recomputed one.",
+        "Precision is a figure's 95% half-width or its rounding. "
+        "A printed figure is called wrong if it lies beyond twice that from the recomputed one.",
         8,
     )
     page.gap()

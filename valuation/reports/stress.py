@@ -26,7 +26,7 @@ def write_stress(report: Report, result: "Stress") -> None:
         f"change_in_{name}": lambda here, row, name=name: f"={here.cell(name, row)}-{here.cell(name, 0)}"
         for name in ("bel", "option_value")
     }
-    where = page.table(rows, formulas=changes)  # type: ignore[arg-type]
+    where = page.table(rows, formulas=changes)
     page.text(
         "Loss is the rise in the liability less the rise in the units that back it. Other assets are taken to be cash."
     )
@@ -57,7 +57,8 @@ def write_stress(report: Report, result: "Stress") -> None:
     shocks = table[table["kind"] == "capital"]
     page.table(shocks[_SHOWN].assign(stress=shocks["stress"].map(label)))
     page.text(
-        "BEL is the whole book's under the shock. For mortality, longevity, catastrophe and lapse, the loss counts only the policies whose liability rises."
+        "BEL is the whole book's under the shock. For mortality, longevity, catastrophe and lapse, "
+        "the loss counts only the policies whose liability rises."
     )
     page.text(f"This is not a full SCR. It leaves out {result.summary['left_out']}.", color="black", bold=True)
     page.gap()

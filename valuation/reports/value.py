@@ -99,7 +99,8 @@ def write_valuation(report: Report, result: "Valuation") -> None:
     by_year = report.page(
         "Cash flows",
         "Expected cash flows by year",
-        "Undiscounted, under the pricing measure. Charges move money inside the contracts, so they are not in net outgo",
+        "Undiscounted, under the pricing measure. Charges move money inside the contracts, "
+        "so they are not in net outgo",
     )
     detail = report.page(
         "Policies", "Policies", "Each row's results are for its whole count. Group ties the row to the Totals sheet"
@@ -119,7 +120,8 @@ def write_valuation(report: Report, result: "Valuation") -> None:
     totals = by_plan.listing(groups, frozen=2, totals=amounts, formulas={name: of_group(name) for name in amounts})
 
     def net_outgo(here: Range, row: int) -> str:
-        return f"=SUM({here.cell('expenses', row)}:{here.cell('option_payments', row).partition('!')[2]})-{here.cell('premiums', row)}"
+        first, last = here.cell("expenses", row), here.cell("option_payments", row).partition("!")[2]
+        return f"=SUM({first}:{last})-{here.cell('premiums', row)}"
 
     flows = by_year.listing(
         result.cash_flows, totals=list(result.cash_flows.columns[1:]), formulas={"net_outgo": net_outgo}

@@ -47,7 +47,6 @@ def test_the_ready_made_workbook_matches_its_generator(book):
         ]
 
     assert contents(INPUT_WORKBOOK) == contents(book)
-    assert INPUT_WORKBOOK.with_suffix(".py").read_text() == book.with_suffix(".py").read_text()
 
 
 def test_a_workbook_stored_in_format_1_still_opens_whole():

@@ -1,5 +1,6 @@
 """Files as people save them give the clean file's result, or a message that names the cause."""
 
+import unicodedata
 import zipfile
 from datetime import date
 
@@ -16,9 +17,18 @@ from valuation.inputs import sources, workbook_file
 from valuation.inputs.cells import date_readings, number_readings
 
 HEADER = "policy_id,product,sex,birth_date,term_years,fund_value,maturity_guarantee,fee_rate,step_up"
-CLEAN = f"{HEADER}\n007,variable_annuity,M,1960-03-25,10,12345.5,12000,0.015,no\nÅse,unit_linked,F,1970-11-04,5,800,1000,0.02,yes\n"
-EUROPEAN = f"{HEADER.replace(',', ';')}\n007;Variable Annuity;male;25.03.1960;10;12.345,50 €;12.000;1,5%;nein\nÅse;UNIT-LINKED;Female;04.11.1970;5;800;1 000;2 %;TRUE\n"
-AMERICAN = f'{HEADER}\n="007",variable_annuity,m,3/25/1960 12:00 AM,10.0,"$12,345.50","12,000",1.50%,N\nÅse,unit_linked,f,11/4/70,5,8E2," 1,000 ",2%,1\n'
+CLEAN = f"""{HEADER}
+007,variable_annuity,M,1960-03-25,10,12345.5,12000,0.015,no
+Åse,unit_linked,F,1970-11-04,5,800,1000,0.02,yes
+"""
+EUROPEAN = f"""{HEADER.replace(",", ";")}
+007;Variable Annuity;male;25.03.1960;10;12.345,50 €;12.000;1,5%;nein
+Åse;UNIT-LINKED;Female;04.11.1970;5;800;1 000;2 %;TRUE
+"""
+AMERICAN = f"""{HEADER}
+="007",variable_annuity,m,3/25/1960 12:00 AM,10.0,"$12,345.50","12,000",1.50%,N
+Åse,unit_linked,f,11/4/70,5,8E2," 1,000 ",2%,1
+"""
 BASIS = bare_basis(decrements={"mortality": "makeham(0.00022, 2.7e-6, 1.124)"}) | {"valuation_date": date(2025, 12, 31)}
 TEXTS = {
     "european": EUROPEAN,
@@ -32,6 +42,9 @@ TEXTS = {
     "title, blanks, total": "Book at year end\n\n"
     + CLEAN.replace("\nÅ", "\n,,,,,,,,\n\nÅ")
     + "Total,,,,,13145.5,13000,,\n\nSource: our records\n",
+    "decomposed accents": unicodedata.normalize("NFD", CLEAN),
+    "full-width letters": CLEAN.replace("unit_linked", "ｕｎｉｔ_ｌｉｎｋｅｄ"),
+    "code fence": f"```csv\n{CLEAN}```\n",
     "repeated header": CLEAN.replace("\nÅ", f"\n{HEADER}\nÅ"),
     "empty columns": "".join(f",{line},,\n" for line in CLEAN.splitlines()),
     "serials and month names": CLEAN.replace("1960-03-25", "22000").replace("1970-11-04", "4 Nov 1970"),
@@ -180,3 +193,22 @@ def test_any_spelling_of_a_date_reads_back(day, spelling):
 def test_no_text_crashes_a_cell_reader(text):
     assert np.isfinite(list(number_readings(text).values())).all()
     assert all(isinstance(day, date) for day in date_readings(text, 2025).values())
+
+
+def test_a_plan_is_found_however_its_accents_are_composed():
+    basis = bare_basis() | {"plans": {unicodedata.normalize("NFD", "Épargne"): {"fee_rate": 0.02}}}
+    by_plan = values(annuity(plan="ÉPARGNE", fee_rate=None), basis)
+    assert by_plan["bel"][0] == values(annuity(fee_rate=0.02), bare_basis())["bel"][0]
+
+
+def test_a_misspelt_plan_that_leaves_no_product_is_named():
+    basis = bare_basis() | {"plans": {"Savings": {"product": "variable_annuity"}}}
+    with pytest.raises(valuation.InputError, match=r"column plan, value 'Savngs'.*no such plan.*Savings") as error:
+        values(annuity(plan="Savngs", product=None), basis)
+    assert len(error.value.problems) == 1
+
+
+def test_a_basis_pasted_with_no_break_spaces_opens(tmp_path):
+    (tmp_path / "basis.toml").write_text('[market]\nmodel\u00a0=\u00a0"gbm(0.2)"\nrate =\u00a00.03\n', "utf-8")
+    typed = {"market": {"model": "gbm(0.2)", "rate": 0.03}}
+    assert values(annuity(), tmp_path / "basis.toml")["bel"][0] == values(annuity(), typed)["bel"][0]

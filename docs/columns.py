@@ -1,0 +1,43 @@
+"""python -m docs.columns rewrites columns.md from the declarations that the readers use."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from valuation.inputs import policy_columns as policies
+from valuation.inputs.columns import Column
+from valuation.inputs.options import OPTION_COLUMNS
+from valuation.inputs.settings import SETTINGS, SHOCK_COLUMNS
+
+PAGE = Path(__file__).with_suffix(".md")
+_OPENING = """# Columns and settings
+
+A blank takes the plan's value, then the default. Rates are written `3%` or `0.03`; contract rates are annual
+effective. A list is separated by `;`. [Input files](inputs.md) says which forms of file are read, and
+[Contracts](contracts.md) how the terms work. `python -m docs.columns` writes this page.
+"""
+_TABLES = {
+    "Every policy": policies.COMMON,
+    "Unit-linked policies and variable annuities": policies.FUND,
+    "Indexed annuities": policies.INDEXED,
+    "Flexible premiums": policies.PREMIUM_COLUMNS,
+    "Basis": SETTINGS,
+    "Sensitivities": SHOCK_COLUMNS,
+    "Options": OPTION_COLUMNS,
+}
+
+
+def _table(title: str, columns: Iterable[Column]) -> str:
+    lines = [f"## {title}", "", "| Name | Takes | Default | Meaning |", "|---|---|---|---|"]
+    for column in columns:
+        takes = ", ".join(map(str, column.choices)) or column.unit or column.kind
+        cells = (f"`{column.name}`", takes + " (list)" * column.many, column.shown_default(), column.note)
+        lines.append(f"| {' | '.join(cells)} |")
+    return "\n".join(lines) + "\n"
+
+
+def page() -> str:
+    return "\n".join([_OPENING, *(_table(title, columns) for title, columns in _TABLES.items())])
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page(), encoding="utf-8")
