@@ -96,3 +96,16 @@ def test_past_the_row_limit_the_detail_goes_to_a_csv_beside_the_report(tmp_path,
     report = openpyxl.load_workbook(result.save(tmp_path / "out.xlsx"), data_only=True)
     assert len(pd.read_csv(tmp_path / "out-policies.csv")) == 60
     assert next(row[1] for row in report["Summary"].values if row[0] == "BEL") == pytest.approx(result.summary["bel"])
+
+
+def test_a_row_with_no_remark_keeps_its_height_beside_rows_with_long_ones(tmp_path):
+    policies = pd.concat(
+        [
+            annuity(maturity_guarantee=80),
+            annuity(policy_id="B", maturity_guarantee=None, premium=100, premium_frequency=1, premium_load=0.1),
+        ]
+    )
+    solved = valuation.solve(policies, bare_basis(), column="fee_rate")
+    assert solved.table["fee_rate"].isna().tolist() == [False, True]
+    rows = openpyxl.load_workbook(solved.save(tmp_path / "out.xlsx")).worksheets[0].row_dimensions
+    assert min(row.height for row in rows.values()) > 12

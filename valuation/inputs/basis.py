@@ -187,6 +187,12 @@ class BasisBuilder:
         )
         real_world, assets = self._attempt("real_world", self._real_world), self._attempt("alm", self._assets)
         reading.finish()
+        from_tables = {
+            f"plans.{plan}.{name}": bool(value) if name == "step_up" else value
+            for plan, terms in {**plans, **listed}.items()
+            if plan not in s.named["plans"]
+            for name, value in terms.items()
+        }
         return Basis(
             process,
             measure,
@@ -201,7 +207,7 @@ class BasisBuilder:
             {**plans, **listed, **s.named["plans"]},
             s.columns,
             self.dialect,
-            s.shown,
+            s.shown | from_tables,
             dict(reading.sources),
             tuple(reading.notes),
         )

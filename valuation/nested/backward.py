@@ -18,7 +18,7 @@ _WORK = 120_000  # grid points × months that one pass may take
 _SIZES = (256, 384, 512, 768, 1024, 2048)
 
 
-@njit(cache=True, nogil=True, fastmath=FAST, error_model="numpy")
+@njit(inline="always")
 def _payoff(states: Array, low: float, spacing: float, edge: int, strikes: Array, weights: Array, out: Array) -> None:
     """Adds puts. A sum over nodes misses an integral by a Bernoulli term at each kink, which is put back."""
     last = weights.shape[1] - 1

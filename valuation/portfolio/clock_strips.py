@@ -39,8 +39,9 @@ def _strip(variances: Array, growth: Array, units: Array, strikes: Array, aim: b
                 steps[i], before = variances[path, month - deposit] - before, variances[path, month - deposit]
             for leg in range(strikes.shape[0]):
                 if strikes[leg, month] > 0:
-                    work = (loadings[:count], terms[:count])
-                    puts[leg, month] += conditional_put(means[:count], steps[:count], strikes[leg, month], aim, *work)
+                    puts[leg, month] += conditional_put(
+                        means[:count], steps[:count], strikes[leg, month], aim, loadings[:count], terms[:count]
+                    )
     return puts / variances.shape[0]
 
 

@@ -11,7 +11,6 @@ from models.core import Array
 from models.inversion import spectral_filter
 from models.processes import Process
 from valuation.pricing import vector_math
-from valuation.pricing.vector_math import FAST
 
 LADDER = (128, 192, 256, 384, 576, 864, 1296, *(2**power for power in range(11, 22)))
 MAX_WORK = 3e8  # grid points × steps in one pass: a few seconds
@@ -80,7 +79,7 @@ def lagrange(t: float) -> tuple[float, float, float, float, float, float]:
     )
 
 
-@njit(cache=True, nogil=True, fastmath=FAST, error_model="numpy")
+@njit(inline="always")
 def locate(states: Array, low: float, spacing: float, first: float, last: float, nodes: Array, weights: Array) -> None:
     """For each state, held between the grid places `first` and `last`: its first node and six weights."""
     for j in range(states.size):

@@ -27,7 +27,7 @@ _BRIDGED = 4  # Sobol dimensions: the clock's total and its quarters
 _FAR = 12.0  # standard deviations of Λ beyond which the option is certain
 
 
-@njit(cache=True, nogil=True, fastmath=FAST, error_model="numpy", inline="always")
+@njit(inline="always")
 def _correlate(aims: Array, variances: Array, loadings: Array) -> bool:
     """R_i: the covariance of each log price with the standardised Λ = Σ aims × log prices."""
     tail = 0.0
@@ -47,7 +47,7 @@ def _correlate(aims: Array, variances: Array, loadings: Array) -> bool:
     return True
 
 
-@njit(cache=True, nogil=True, fastmath=FAST, error_model="numpy", inline="always")
+@njit(inline="always")
 def _root(means: Array, loadings: Array, strike: float, score: float, tolerance: float, terms: Array) -> float:
     """The Λ at which E[sum | Λ] is the strike, by Newton's method on its convex logarithm. Leaves the sum's terms."""
     for _ in range(50):
@@ -63,7 +63,7 @@ def _root(means: Array, loadings: Array, strike: float, score: float, tolerance:
     return score
 
 
-@njit(cache=True, nogil=True, fastmath=FAST, error_model="numpy")
+@njit(inline="always")
 def conditional_put(means: Array, variances: Array, strike: float, aim: bool, loadings: Array, terms: Array) -> float:
     """The bound on one clock path, from each fixing's mean and each step's variance. The last two are work space.
 

@@ -68,7 +68,7 @@ def chain_range(chain: Chain, exponent: Exponent, chance: float) -> tuple[float,
     return low - margin, high + margin
 
 
-@njit(cache=True, nogil=True, fastmath=FAST, error_model="numpy")
+@njit(inline="always")
 def _put_ratios(spectrum: Array, kernel: Array, frequencies: Array, decay: Array, spacing: float, out: Array) -> None:
     """Put / strike at every node. It solves u' + u = the distribution function, term by term."""
     width, mass = spacing * out.size, spectrum[0].real

@@ -5,6 +5,8 @@ import math
 import numpy as np
 from numba import njit
 
+# Whatever a FAST kernel calls is declared inline="always". A separate function would be optimised once when freshly
+# compiled and twice when read from the cache, and the two could differ in the last digit.
 FAST = {"contract", "reassoc", "nsz", "arcp"}
 _LOG_2 = math.log(2.0)
 _EXP_SERIES = tuple(1 / math.factorial(power) for power in range(12, -1, -1))

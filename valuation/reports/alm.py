@@ -7,7 +7,7 @@ import pandas as pd
 from valuation.nested.balance_sheet import MOVEMENTS, STRATEGIES
 from valuation.reports.charts import Chart, money_axis
 from valuation.reports.closing import basis_line, write_verdict
-from valuation.reports.labels import label
+from valuation.reports.labels import label, number_format
 from valuation.reports.pages import BLUE, NAVY, Range, Report
 from valuation.reports.risk import audit_line, write_audit
 
@@ -91,5 +91,8 @@ def write_alm(report: Report, result: "Alm") -> None:
         means: pd.DataFrame = (
             result.table[result.table["strategy"] == strategy].groupby("year")[columns].mean().reset_index()
         )
-        sheet.table(means, formulas={"general_account": closing, "surplus": surplus})
+        money = number_format("assets", float(result.table["assets"].abs().max()), False)
+        sheet.table(
+            means, formulas={"general_account": closing, "surplus": surplus}, formats=dict.fromkeys(columns, money)
+        )
     write_audit(report, result.audit, summary["audit"])

@@ -26,7 +26,10 @@ def write_verdict(page: Page, result: "Result", columns: int | None = None) -> N
     failed = result.checks["check"][~result.checks["passed"]]
     if len(failed):
         page.text(
-            f"FAILED {len(failed)} of {len(result.checks)} checks: {'; '.join(failed)}. See Checks.", columns, RED, True
+            f"{len(failed)} of {len(result.checks)} checks FAILED. See Checks for: “{'”, “'.join(failed)}”.",
+            columns,
+            RED,
+            True,
         )
     elif len(result.checks):
         page.text(f"All checks pass ({len(result.checks)}).", columns, GREEN, True)

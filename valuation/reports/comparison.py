@@ -25,6 +25,7 @@ def write_comparison(report: Report, result: "Comparison") -> None:
         f"On a logarithmic scale, for the first {_MOST_CHARTS} options",
         portrait=True,
     )
+    ends = []
     for count, (number, rows) in enumerate(result.table.groupby("option")):
         terms = result.options[result.options["option"] == number].dropna(axis=1).iloc[0, 1:]
         page.section(f"Option {number}")
@@ -40,3 +41,5 @@ def write_comparison(report: Report, result: "Comparison") -> None:
                 False,
             )
             charts.charts(chart.add("Efficiency", where.of("engine"), where.of("efficiency")), width=700)
+            ends.append(charts.row)
+    charts.sheet.set_h_pagebreaks(ends[2:-1:3])

@@ -168,8 +168,8 @@ class Page:
                 len(f"{frame[name].abs().sum() if name in totals else size[0]:,.0f}")
                 + len(forms[-1].partition(".")[2])
                 + 2
-                if size
-                else 0
+                if size and "E+" not in forms[-1]
+                else 9 * bool(size)
             )
             width = max(
                 min(longest, 64) + 2, digits + 1, max(map(len, heading.split()), default=0) + 3, len(heading) / 2 + 3, 9
@@ -195,9 +195,8 @@ class Page:
         for number, values in enumerate(frame.itertuples(index=False, name=None)):
             self.row += 1
             if wraps:
-                self.sheet.set_row(
-                    self.row, min(max(math.ceil(len(str(values[place])) / 68) for place in wraps) * 13.5 + 2, 400)
-                )
+                lines = max(1, *(math.ceil(len(str(values[place])) / 68) for place in wraps))
+                self.sheet.set_row(self.row, min(lines * 13.5 + 2, 400))
             for place, value in enumerate(values):
                 style = styles[place]
                 if by_row and isinstance(value, numbers.Real) and value == value:

@@ -25,7 +25,9 @@ def audit_line(found: dict[str, Any]) -> str:
         f"Audit: {found['policies']} policies revalued directly in {found['scenarios']} scenarios differ by at most "
         f"{found['error']:.3%} of their largest loss."
     )
-    return text + ("" if bias is None else f" Before anchoring, LBSC's raw bias was {bias:+.2%} of the option value.")
+    if bias is None:
+        return text
+    return f"{text} Before anchoring, LBSC's raw bias, its quadrature included, was {bias:+.2%} of the option value."
 
 
 def write_audit(report: Report, table: pd.DataFrame, found: dict[str, Any]) -> None:
@@ -34,7 +36,7 @@ def write_audit(report: Report, table: pd.DataFrame, found: dict[str, Any]) -> N
         "Audit of the revaluation",
         "Option values of a sample of policies: as the run found them, and by direct valuation",
     )
-    page.table(table)
+    page.table(table.dropna(axis=1, how="all") if len(table) else table)
     page.text(audit_line(found))
 
 

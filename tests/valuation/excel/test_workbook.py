@@ -161,3 +161,7 @@ def test_a_later_format_and_a_bad_basis_cell_are_named(book):
         excel.cells.save(book)
         with pytest.raises(valuation.InputError, match=reason):
             valuation.value(book)
+
+
+def test_the_plans_sheet_is_part_of_the_reported_basis(book):
+    assert valuation.value(book, cross_check=False).settings["plans.Saver.fee_rate"] == 0.014
