@@ -3,6 +3,7 @@
 import logging
 import pickle
 import re
+import signal
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -27,6 +28,11 @@ def _prepare(work: bytes, version: str) -> Callable[[Any], Any]:
 
 def _run(work: Callable[[Any], Any], part: bytes) -> Any:
     return work(pickle.loads(part))
+
+
+def _ignore_interrupts() -> None:
+    """Ctrl-C reaches local workers too, but it is the process that started them that must stop them."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 def submitter(client: Any, work: Callable[[Any], Any]) -> Callable[[Any], Any]:
@@ -55,6 +61,7 @@ def connect(address: Any, workers: int) -> Iterator[Any]:
                 LocalCluster(n_workers=workers, threads_per_worker=1, memory_limit=0, **options)
             )
             client = stack.enter_context(Client(local, set_as_default=False))
+            client.run(_ignore_interrupts)
         else:
             try:
                 client = stack.enter_context(Client(address, timeout=_CONNECT_SECONDS, set_as_default=False))

@@ -7,8 +7,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import special
 
-from models.core import Array, require
-from models.draws import normals
+from models.core import require
 from models.processes.base import Process
 
 
@@ -60,15 +59,6 @@ class GeneralizedHyperbolic(Process):
 
     def tilted(self, tilt: float) -> Self:
         return replace(self, beta=self.beta + tilt)
-
-    def subordinate(self, rng: np.random.Generator, periods: int, paths: int) -> Array:
-        """Increments over single periods, the one step at which the clock's law is known."""
-        from scipy import stats
-
-        gamma = math.sqrt(self.alpha**2 - self.beta**2)
-        clock = stats.geninvgauss(self.lam, self.delta * gamma, scale=self.delta / gamma)
-        ticks = clock.rvs((periods, paths), random_state=rng)
-        return self.beta * ticks + np.sqrt(ticks) * normals(rng, ticks.shape)
 
 
 @dataclass(frozen=True)

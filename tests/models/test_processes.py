@@ -26,7 +26,9 @@ def test_samples_have_the_characteristic_function_of_their_law(spec, step, by_in
 def test_gh_by_subordination_and_by_inversion_have_one_law():
     process = parse_process("gh(lam=1.5, alpha=189.3, beta=-5.71, delta=0.0062, per_year=250)")
     inverted = process.sample(stream(1), np.array([1 / 250]), 50_000)[0]
-    assert stats.ks_2samp(inverted, process.subordinate(stream(2), 1, 50_000)[0]).pvalue > 0.001
+    gamma, rng = (process.alpha**2 - process.beta**2) ** 0.5, stream(2)
+    clock = stats.geninvgauss(process.lam, process.delta * gamma, scale=process.delta / gamma).rvs(50_000, rng)
+    assert stats.ks_2samp(inverted, process.beta * clock + clock**0.5 * rng.standard_normal(50_000)).pvalue > 0.001
 
 
 @pytest.mark.parametrize("lam", [-6.3, -0.5, 1.5, 9.0])
