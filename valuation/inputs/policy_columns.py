@@ -1,5 +1,6 @@
 """The columns of the policy, plan and premium tables."""
 
+from dataclasses import replace
 from math import inf
 
 from models.mortality import LIMITING_AGE
@@ -163,7 +164,7 @@ INDEXED = (
 POLICY_COLUMNS = (*COMMON, *FUND, *INDEXED)
 PLAN_COLUMNS = POLICY_COLUMNS[1:]
 PREMIUM_COLUMNS = (
-    COMMON[0],
+    replace(COMMON[0], note="The policy that receives the premium"),
     Column("month", Kind.WHOLE, "Months after the valuation date; 0 is today", "months", high=_MONTHS),
     Column("date", Kind.DATE, "In place of month", future=True),
     Column("amount", Kind.NUMBER, "Gross premium for one policy of the row", "money"),
