@@ -25,7 +25,7 @@ def test_text_stays_text_in_every_format(result, tmp_path):
     assert [(cell.data_type, openpyxl.utils.escape.unescape(cell.value)) for (cell,) in rows] == [
         ("s", text) for text in AWKWARD
     ]
-    table = pd.read_csv(result.save(tmp_path / "out.csv"), dtype={"policy_id": str}, float_precision="round_trip")
+    table = pd.read_csv(result.save(tmp_path / "out.csv"), converters={"policy_id": str, "bel": float})
     assert list(table["policy_id"]) == [f"'{text}" for text in AWKWARD[:4]] + AWKWARD[4:]
     assert list(table["bel"]) == list(result.table["bel"])
     assert list(pd.read_parquet(result.save(tmp_path / "out.parquet"))["policy_id"]) == AWKWARD

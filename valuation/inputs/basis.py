@@ -22,7 +22,7 @@ from valuation.basis import AssetPlan, Basis
 from valuation.inputs.curves import read_spot_rates
 from valuation.inputs.dialect import Dialect, squash
 from valuation.inputs.mortality import UNISEX, read_improvements, read_life_tables
-from valuation.inputs.policies import read_plans
+from valuation.inputs.plans import read_plans
 from valuation.inputs.reader import Source
 from valuation.inputs.settings import Entry, Settings
 from valuation.inputs.sources import Reading, Sheet

@@ -9,7 +9,8 @@ from typing import Any
 from valuation.basis import Basis, Book
 from valuation.inputs.basis import BasisBuilder, read_toml
 from valuation.inputs.dialect import Dialect
-from valuation.inputs.policies import read_plans, read_policies
+from valuation.inputs.plans import read_plans
+from valuation.inputs.policies import read_policies
 from valuation.inputs.problems import InputError
 from valuation.inputs.reader import Source
 from valuation.inputs.settings import flatten

@@ -1,56 +1,23 @@
 """From a policy table, its plans and its flexible premiums to a book of contracts."""
 
 from dataclasses import asdict
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from models.assumptions import SEXES, age_last_birthday
 from models.core import Array
-from products.cohort import FUND_PRODUCTS, INDEXED_PRODUCTS, Product, groups
+from products.cohort import FUND_PRODUCTS, INDEXED_PRODUCTS, Product
 from products.funds import FundContracts, GuaranteeBasis
 from products.indexed import ASIAN_END, COMPOUND, HIGH_WATER, SIMPLE, TERM_END, Design, IndexedContracts
 from valuation.basis import Basis, Book
 from valuation.inputs import policy_columns as declared
-from valuation.inputs.dialect import folded
-from valuation.inputs.policy_timing import months_between, resolve_timing
-from valuation.inputs.problems import near_match
+from valuation.inputs.plans import apply_plans
+from valuation.inputs.policy_timing import resolve_timing
+from valuation.inputs.premiums import read_premiums
 from valuation.inputs.reader import Layout, Source, read_table
 from valuation.inputs.sources import Reading
-from valuation.inputs.table import Table, objects
-
-Values = dict[str, Array]
-
-
-def _among(cells: Array, choices: Any) -> Array:
-    return pd.Series(cells, dtype=object).isin([str(choice) for choice in choices]).to_numpy()
-
-
-def _apply_plans(table: Table, values: Values, plans: dict[str, dict[str, Any]]) -> None:
-    codes, names = pd.factorize(values["plan"])
-    known = {folded(name): name for name in plans}
-    members = groups(codes) if plans else []
-    for rows in (rows for rows in members if codes[rows[0]] >= 0):
-        name = names[codes[rows[0]]]
-        if folded(name) not in known:
-            table.note(rows, f"the basis has no plan {name!r}{near_match(name, plans)}, so no plan values apply")
-            orphans = rows[pd.isna(values["product"][rows]) & ~table.faulted("product")[rows]]
-            table.reject(
-                orphans, "plan", f"the basis has no such plan{near_match(name, plans)}, and no product is given"
-            )
-            continue
-        values["plan"][rows] = known[folded(name)]
-        defaults = plans[known[folded(name)]]
-        rivals = {
-            column: next((group for group in declared.ALTERNATIVES if column in group), (column,))
-            for column in defaults
-        }
-        blanks = {
-            column: np.all([pd.isna(values[rival][rows]) for rival in rivals[column]], axis=0) for column in defaults
-        }
-        for column, value in defaults.items():
-            values[column][rows[blanks[column]]] = objects([value]) if isinstance(value, tuple) else value
+from valuation.inputs.table import Table, Values, among, objects
 
 
 def _refuse_foreign_terms(table: Table, values: Values, is_fund: Array, is_indexed: Array) -> None:
@@ -103,7 +70,7 @@ def _check_indexed(table: Table, values: Values, rows: Array, duration: Array, t
         rows & np.isnan(values["fund_value"]), "fund_value", "an indexed annuity needs its account as last credited"
     )
     values["premium"] = np.where(rows & np.isnan(values["premium"]), values["fund_value"], values["premium"])
-    yearly = rows & _among(values["design"], (Design.ASIAN_END, Design.HIGH_WATER))
+    yearly = rows & among(values["design"], (Design.ASIAN_END, Design.HIGH_WATER))
     table.reject(yearly & (term % 12 > 0), "term_months", "this design needs a term of whole years")
     term_end = rows & (values["product"] == Product.POINT_TO_POINT) & ~yearly
     table.reject(
@@ -130,45 +97,6 @@ def _check_lives(table: Table, values: Values, basis: Basis, age: Array, remaini
             rows & (oldest > last), "age", f"the mortality table ends at age {last}, before this policy does; extend it"
         )
     return sex
-
-
-def _flexible_premiums(source: Source, table: Table, values: Values, remaining: Array, basis: Basis) -> Array:
-    schedules = np.full(len(table), None, object)
-    premiums = read_table(source, Layout(declared.PREMIUM_COLUMNS, "Premiums"), table.reading, may_be_empty=True)
-    if not len(premiums):
-        return schedules
-    ids, amounts, month, dates = (
-        *map(premiums.read_required, ("policy_id", "amount")),
-        *map(premiums.read, ("month", "date")),
-    )
-    if basis.assumptions.valuation_date is None:
-        premiums.reject(~np.isnat(dates), "date", "a date needs valuation_date in the basis")
-    by_date = np.floor(months_between(np.array(basis.assumptions.valuation_date, "M8[D]"), dates))
-    premiums.reject(np.abs(month - by_date) > 1, "date", "this disagrees with month; keep one")
-    month = np.where(np.isnan(month), by_date, month)
-    premiums.reject(np.isnan(month) & ~premiums.faulted("date"), "month", "give month or date")
-    places = {policy_id: place for place, policy_id in enumerate(values["policy_id"])}
-    owners = np.array([places.get(policy_id, -1) for policy_id in ids])
-    known = owners >= 0
-    premiums.reject(~known, "policy_id", "there is no such policy")
-    premiums.reject(
-        known & _among(values["product"][owners], INDEXED_PRODUCTS), "policy_id", "an indexed annuity takes no premiums"
-    )
-    outside = known & ((month < 0) | (month >= remaining[owners]))
-    premiums.reject(
-        outside,
-        "month" if "month" in premiums else "date",
-        "a premium must fall from today up to the month before maturity",
-    )
-    short = (
-        known & (amounts > 0) & (amounts * (1 - values["premium_load"][owners]) < values["fixed_cost"][owners] - 1e-9)
-    )
-    premiums.reject(short, "amount", "after its load this does not cover the policy's fixed_cost")
-    table.bad[owners[premiums.bad & known]] = True
-    for rows in groups(owners):
-        if not premiums.bad[rows].any():
-            schedules[owners[rows[0]]] = (month[rows].astype(np.intp), amounts[rows])
-    return schedules
 
 
 def _by_policy_year(charges: Array) -> Array:
@@ -229,7 +157,7 @@ def read_policies(
     else:
         values["policy_id"] = objects([str(number) for number in range(1, len(table) + 1)])
         reading.notes.append(f"{table.title}: there is no column policy_id, so the rows are numbered from 1")
-    _apply_plans(table, values, basis.plans)
+    apply_plans(table, values, basis.plans)
     if "plan" not in table:
         table.require("product")
     table.reject(
@@ -237,7 +165,7 @@ def read_policies(
         "product",
         f"give the product, here or in the row's plan: {', '.join(Product)}",
     )
-    is_fund, is_indexed = _among(values["product"], FUND_PRODUCTS), _among(values["product"], INDEXED_PRODUCTS)
+    is_fund, is_indexed = among(values["product"], FUND_PRODUCTS), among(values["product"], INDEXED_PRODUCTS)
     _refuse_foreign_terms(table, values, is_fund, is_indexed)
     duration, age, term = resolve_timing(table, values, basis.assumptions.valuation_date)
     if solving == "participation":
@@ -257,7 +185,7 @@ def read_policies(
     sex = _check_lives(table, values, basis, age, term - duration)
     no_premiums = np.full(len(table), None, object)
     values["flexible_premiums"] = (
-        no_premiums if premiums is None else _flexible_premiums(premiums, table, values, term - duration, basis)
+        no_premiums if premiums is None else read_premiums(premiums, table, values, term - duration, basis)
     )
 
     if not skip_invalid or table.bad.all():
@@ -282,16 +210,3 @@ def read_policies(
         {"plan": ""}
     )
     return Book(labels, *_contracts(values, common, is_fund[valid]), rejects, reading.sources, tuple(reading.notes))
-
-
-def read_plans(source: Source, reading: Reading) -> dict[str, dict[str, Any]]:
-    table = read_table(source, Layout(declared.PLAN_COLUMNS, "Plans"), reading, may_be_empty=True)
-    names = table.read_required("plan")
-    table.reject_repeats("plan", objects([name and folded(name) for name in names]), "plan")
-    columns = {column.name: table.read(column.name) for column in declared.PLAN_COLUMNS[1:]}
-    filled = {name: ~pd.isna(cells) for name, cells in columns.items()}
-    return {
-        plan: {name: cells[row] for name, cells in columns.items() if filled[name][row]}
-        for row, plan in enumerate(names)
-        if plan
-    }

@@ -22,6 +22,13 @@ def column_letters(place: int) -> str:
     return (column_letters(place // 26 - 1) if place >= 26 else "") + chr(ord("A") + place % 26)
 
 
+Values = dict[str, Array]  # a table's columns by name
+
+
+def among(cells: Array, choices: Any) -> Array:
+    return pd.Series(cells, dtype=object).isin([str(choice) for choice in choices]).to_numpy()
+
+
 def objects(items: Sequence[Any]) -> Array:
     """A one-dimensional array, even of tuples."""
     return np.fromiter(items, object, len(items))

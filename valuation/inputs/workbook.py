@@ -11,7 +11,7 @@ from valuation.inputs.basis import BasisBuilder
 from valuation.inputs.cells import text_of
 from valuation.inputs.columns import Column, Kind
 from valuation.inputs.dialect import squash
-from valuation.inputs.policies import read_plans
+from valuation.inputs.plans import read_plans
 from valuation.inputs.problems import Problem
 from valuation.inputs.reader import Layout, read_table
 from valuation.inputs.settings import SENSITIVITY_COLUMNS, SETTINGS, Entry
