@@ -76,6 +76,15 @@ def _stop_on_problems(run: Run, read: OptionsTable, skip_invalid: bool) -> None:
         run.take({}, [f"{read.table.bad.sum():,} invalid rows were skipped"])
 
 
+def _priceable(run: Run, read: OptionsTable, engine: str, skip_invalid: bool) -> list[int]:
+    """The places of the valid rows to which the engine applies. The others are problems."""
+    for place, (option, market) in read.options.items():
+        if reason := refusal(option, market, engine):
+            read.table.reject([place], "payoff", reason)
+    _stop_on_problems(run, read, skip_invalid)
+    return np.flatnonzero(~read.table.bad).tolist()
+
+
 def _timed(price: Callable[[], tuple[str, Estimate]]) -> tuple[str, Estimate, float] | ModelError:
     started = time.perf_counter()
     try:
@@ -99,11 +108,7 @@ def price(
     """Prices each row of an options table. `paper_weights` stops LBSC from re-aiming at the strike."""
     with running("price", seed, threads, paths, None, progress, not paper_weights) as run:
         engine, read = engine_name(engine), _read(run, options, dialect)
-        for place, (option, market) in read.options.items():
-            if reason := refusal(option, market, engine):
-                read.table.reject([place], "payoff", reason)
-        _stop_on_problems(run, read, skip_invalid)
-        places, workers = np.flatnonzero(~read.table.bad).tolist(), run.settings.workers
+        places, workers = _priceable(run, read, engine, skip_invalid), run.settings.workers
         # Many rows share the cores among them; a few use them for their own paths.
         outer, inner = (
             (workers, Workers()) if len(places) >= 4 * workers.threads else (Workers(progress=progress), workers)
@@ -177,11 +182,7 @@ def compare(
     """
     with running("price --compare", seed, threads, paths, None, None, not paper_weights) as run:
         read = _read(run, options, dialect)
-        for place, (option, market) in read.options.items():
-            if reason := refusal(option, market, AUTO):
-                read.table.reject([place], "payoff", reason)
-        _stop_on_problems(run, read, skip_invalid)
-        places = np.flatnonzero(~read.table.bad).tolist()
+        places = _priceable(run, read, AUTO, skip_invalid)
         tables = Workers(progress=progress).map(
             lambda place: _compare_option(place + 1, read, place, run.settings, run.notes), places, "Comparing"
         )
