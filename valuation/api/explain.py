@@ -8,6 +8,7 @@ import pandas as pd
 
 from valuation.api.result import Result
 from valuation.api.running import DEFAULT_SEED, running
+from valuation.inputs.cells import text_of
 from valuation.inputs.dialect import Dialect
 from valuation.inputs.loading import BasisSource, Inputs
 from valuation.inputs.problems import InputError, near_match
@@ -43,15 +44,16 @@ def explain(
     premiums: Source | None = None,
     skip_invalid: bool = False,
     dialect: Dialect | None = None,
+    paper_weights: bool = False,
     paths: int | None = None,
     seed: int = DEFAULT_SEED,
 ) -> Explanation:
     """The schedule, option blocks and values of the row with this id."""
-    with running("value --explain", seed, 1, paths) as run:
+    with running("value --explain", seed, 1, paths, aim=not paper_weights) as run:
         engine = engine_name(engine)
         book, resolved = run.load(Inputs(policies, basis, premiums, skip_invalid, dialect))
         ids = book.labels["policy_id"]
-        rows = np.flatnonzero(ids == str(policy_id).strip())
+        rows = np.flatnonzero(ids == text_of(policy_id))
         if not rows.size:
             raise InputError(f"there is no policy {policy_id!r}{near_match(str(policy_id), ids[:20_000])}")
         one = book.only(rows)

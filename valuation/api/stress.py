@@ -76,7 +76,7 @@ def stress(
     with running("stress", seed, threads, paths, cluster, progress) as run:
         engine = engine_name(engine)
         book, resolved = run.load(Inputs(policies, basis, premiums, skip_invalid, dialect))
-        reading = Reading()
+        reading = Reading(resolved.dialect)
         formula = read_rules(Path(rules or resolved.rules or SOLVENCY_II_RULES), reading)
         adjustment = resolved.symmetric_adjustment if symmetric_adjustment is None else symmetric_adjustment
         require(abs(adjustment or 0) <= 0.2, f"the symmetric adjustment is {adjustment}; write 5% as 0.05")

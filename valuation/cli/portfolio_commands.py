@@ -83,7 +83,7 @@ def value(
     if explain is None:
         call("value", given, explain=..., cross_check=out is not None and out.suffix.lower() == ".xlsx")
     else:
-        unused = dict.fromkeys(("explain", "greeks", "paper_weights", "threads", "cluster", "progress"), ...)
+        unused = dict.fromkeys(("explain", "greeks", "threads", "cluster", "progress"), ...)
         call("explain", given, _show_explanation, policy_id=explain, **unused)
 
 

@@ -112,3 +112,10 @@ def test_where_no_fair_rate_exists_the_reason_is_given(policy, column, reason):
     row = valuation.solve(policy, bare_basis(), column=column).table.iloc[0]
     assert np.isnan(row[column])
     assert reason in row["reason"]
+
+
+def test_a_rule_file_is_read_in_the_given_encoding(tmp_path):
+    rules = tmp_path / "rules.toml"
+    rules.write_text(SOLVENCY_II_RULES.read_text().replace('name = "', 'name = "規則 '), "cp932")
+    found = valuation.stress(annuity(), bare_basis(), rules=rules, dialect=valuation.Dialect(encoding="cp932"))
+    assert any(str(value).startswith("規則") for value in found.record.values())
