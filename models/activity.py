@@ -6,15 +6,17 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from models.core import Complexes, Floats, Ints, require
 from models.kernels import inlined, kernel, vector_math
 from models.kernels.vector_math import FAST, normal_cdf
 
-_LIMITS = {"start": 100.0, "reversion": 50.0, "sigma": 20.0}
+_LIMITS = {"start": 1000.0, "reversion": 50.0, "sigma": 20.0}
 _LEAST_SIGMA, _LEAST_REVERSION = 1e-7, 1e-9  # which formulas divide by
 _SERIES_BELOW = 1e-4  # the argument below which log(1 + x) / x and (1 - exp(-x)) / x cancel
 _QUADRATIC_UP_TO = 1.5  # Andersen's switch, in variance over the squared mean
+_NORMAL_BEYOND = 1000  # degrees of freedom
 _TINY = 1e-300
 
 # A step of the scheme is a twelfth of the time from today, within these limits. An option's bias is of the order of
@@ -25,10 +27,12 @@ _STEPS_TO_A_DATE, _STEP_LIMITS = 12, (1 / 192, 1 / 24)
 
 
 class BusinessTime(NamedTuple):
-    """Shaped (steps, paths): the business time that passes, and the log increment of the leverage's martingale."""
+    """Shaped (steps, paths): the business time that passes, the log increment of the leverage's martingale, and the y
+    that is reached."""
 
     lengths: Floats
     leverage: Floats
+    levels: Floats
 
 
 class _Terms(NamedTuple):
@@ -91,7 +95,7 @@ def _exponential(mean: float, spread: float, score: float, tilt: float) -> tuple
 @kernel(fastmath=FAST, error_model="numpy")
 def _simulate(terms: _Terms, steps: Floats, cuts: Ints, scores: Floats) -> BusinessTime:
     paths, reversion, row = scores.shape[1], terms.reversion, 0
-    lengths, leverage = np.zeros((steps.size, paths)), np.zeros((steps.size, paths))
+    lengths, leverage, levels = np.zeros((3, steps.size, paths))
     level, (means, spreads, surprises, norms) = np.full(paths, terms.start), np.empty((4, paths))
     for step in range(steps.size):
         years = steps[step] / cuts[step]
@@ -117,7 +121,8 @@ def _simulate(terms: _Terms, steps: Floats, cuts: Ints, scores: Floats) -> Busin
                 passed[path] += weight * (level[path] + reached) + idle
                 levered[path] += tilt * surprises[path] - norms[path]
                 level[path] = reached
-    return BusinessTime(lengths, leverage)
+        levels[step] = level
+    return BusinessTime(lengths, leverage, levels)
 
 
 @dataclass(frozen=True)
@@ -144,6 +149,16 @@ class Activity:
     def expected_time(self, years: Floats) -> Floats:
         reversion = self._terms(0.0).reversion
         return years - (self.start - 1) * np.expm1(-reversion * years) / reversion
+
+    def quantiles(self, years: float, chances: Floats) -> Floats:
+        """Of y after so many years, whose law is a noncentral chi-squared one. A calm y is as good as normal."""
+        terms = self._terms(0.0)
+        gone = -math.expm1(-terms.reversion * years)
+        unit = terms.sigma**2 * gone / (4 * terms.reversion)
+        freedom, centre = gone / unit, self.start * (1 - gone) / unit
+        if freedom + centre > _NORMAL_BEYOND:
+            return unit * (freedom + centre + math.sqrt(2 * freedom + 4 * centre) * special.ndtri(chances))
+        return unit * np.nan_to_num(special.chndtrix(chances, freedom, centre))
 
     def log_transform(self, rates: Complexes, powers: Complexes, loading: float, steps: Floats) -> Complexes:
         """log E exp(Σ rates × business time), under the measure that adds powers × loading × √y to the drift of B.

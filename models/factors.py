@@ -8,7 +8,7 @@ from models.core import require
 from models.rates import HullWhite
 
 DEFAULT_BOND_TERM = 5.0
-_UNUSUAL_RATE_SIGMA, _UNUSUAL_START = 0.03, 0.1
+_UNUSUAL_RATE_SIGMA, _USUAL_STARTS = 0.03, (0.1, 25.0)
 
 
 @dataclass(frozen=True)
@@ -41,10 +41,15 @@ class Factors:
         found = []
         if self.rates and self.rates.sigma > _UNUSUAL_RATE_SIGMA:
             found.append(f"the rate model's sigma is {self.rates.sigma:.1%} a year, where about 1% is usual; check it")
-        if self.activity and self.activity.start < _UNUSUAL_START:
+        if self.activity and not _USUAL_STARTS[0] <= self.activity.start <= _USUAL_STARTS[1]:
             start = self.activity.start
             found.append(f"the activity starts at {start:g} of its long-run level; check that it is not a variance")
         return found
+
+    @property
+    def opening_scale(self) -> float:
+        """Today's volatility, over its long-run level."""
+        return math.sqrt(self.activity.start) if self.activity else 1.0
 
     @property
     def own_share(self) -> float:

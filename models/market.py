@@ -12,6 +12,7 @@ from models.curves import Curve
 from models.factors import DEFAULT_BOND_TERM, Factors
 from models.measures import Measure, pricing_process
 from models.processes import Brownian, Process
+from models.term_structure import TermStructure
 
 _MOST_LOG_MOMENT = 2.5
 
@@ -95,8 +96,20 @@ class Market:
         """After a parallel rate shift and a scale on the process."""
         return replace(self, process=self.process.scaled(scale), curve=self.curve.shifted(shift))
 
-    def seen_from(self, years: float) -> Self:
-        return replace(self, curve=self.curve.seen_from(years))
+    @property
+    def term_structure(self) -> TermStructure:
+        return TermStructure(self.curve, self.factors.rates)
+
+    def at_scale(self, scale: float) -> Self:
+        """With volatility at this scale, which is the root of the activity if there is one, and else scales the
+        process."""
+        if activity := self.factors.activity:
+            return replace(self, factors=replace(self.factors, activity=replace(activity, start=scale**2)))
+        return replace(self, process=self.process.scaled(scale))
+
+    def at(self, date: float, shift: float, scale: float) -> Self:
+        """As it stands at a later date, in this state of rates and volatility."""
+        return replace(self.at_scale(scale), curve=self.term_structure.curve_at(date, shift))
 
     def driftless(self) -> Self:
         """The market of the unit martingale itself: no interest and no dividends."""

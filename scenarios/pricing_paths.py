@@ -13,7 +13,7 @@ from models.kernels.vector_math import FAST
 from models.market import Market
 
 _STEERED_RUNS = 16  # of steps, whose totals follow Sobol points
-_ACTIVITY, _OWN, _RATES = _DRIVERS = range(3)  # they take the Sobol dimensions in turn
+ACTIVITY, OWN, RATES = _DRIVERS = range(3)  # they take the Sobol dimensions in turn
 
 
 class ClockPaths(NamedTuple):
@@ -55,7 +55,7 @@ def _steer(scores: Floats, weights: Floats, edges: Ints, totals: Floats) -> None
                 scores[row, path] += weights[row, path] * sums[path]
 
 
-class _Scores:
+class Scores:
     """Normal scores for each driver. With Sobol points, those set the slowest cosine waves of its path."""
 
     def __init__(self, rng: np.random.Generator, paths: int, quasi: bool) -> None:
@@ -83,19 +83,19 @@ class PricingPaths:
     def __init__(self, market: Market, dates: Floats, quasi: bool = True) -> None:
         self.market, self.dates, self.steps, self.quasi = market, dates, np.diff(dates), quasi
 
-    def _clock(self, scores: _Scores) -> ClockPaths:
+    def _clock(self, scores: Scores) -> ClockPaths:
         market, activity = self.market, self.market.factors.activity
         lengths = np.repeat(self.steps[:, None], scores.paths, axis=1)
         leverage: Floats | float = 0.0
         if activity:
             cuts = activity.cuts(self.dates)
-            drawn = scores.of(_ACTIVITY, np.sqrt(np.repeat(self.steps / cuts, cuts))[:, None])
-            lengths, leverage = activity.simulate(self.dates, market.activity_loading, drawn)
+            drawn = scores.of(ACTIVITY, np.sqrt(np.repeat(self.steps / cuts, cuts))[:, None])
+            lengths, leverage, _ = activity.simulate(self.dates, market.activity_loading, drawn)
         means, variances = market.own_process.given_clock(scores.rng, lengths)
         return ClockPaths(lengths, means + leverage, variances)
 
     def clock(self, rng: np.random.Generator, paths: int) -> ClockPaths:
-        return self._clock(_Scores(rng, paths, self.quasi))
+        return self._clock(Scores(rng, paths, self.quasi))
 
     @cached_property
     def bond_volatilities(self) -> Floats:
@@ -118,14 +118,17 @@ class PricingPaths:
         return integral
 
     def draw(self, rng: np.random.Generator, paths: int) -> Moves:
-        scores, rates, steps = _Scores(rng, paths, self.quasi), self.market.factors.rates, self.steps[:, None]
+        scores, rates, steps = Scores(rng, paths, self.quasi), self.market.factors.rates, self.steps[:, None]
         clock = self._clock(scores)
         deviations = np.sqrt(clock.variances)
-        own = clock.means + deviations * scores.of(_OWN, deviations)
-        if rates is None:
-            still = np.zeros((len(steps) + 1, paths))
+        own = clock.means + deviations * scores.of(OWN, deviations)
+        return self.moves(clock, own, np.sqrt(steps) * scores.of(RATES, np.sqrt(steps)) if rates else None)
+
+    def moves(self, clock: ClockPaths, own: Floats, brownian: Floats | None) -> Moves:
+        steps, rates = self.steps[:, None], self.market.factors.rates
+        if rates is None or brownian is None:
+            still = np.zeros((len(own) + 1, own.shape[1]))
             return Moves(clock, own, still[1:], own, still[1:], still)
-        brownian = np.sqrt(steps) * scores.of(_RATES, np.sqrt(steps))
         loading, of_bonds = self.market.rate_loading, self.bond_volatilities[:, None]
         return Moves(
             clock=clock,

@@ -8,9 +8,10 @@ from scipy import special
 
 from models.core import Floats
 from models.curves import Curve
-from scenarios.real_world import Scenarios
+from scenarios.scenario_set import Scenarios
 
 _Z95 = 1.959964
+_AT_A_TIME = 20_000  # scenarios, to bound memory
 
 
 def tail_weights(losses: Floats, level: float) -> Floats:
@@ -50,8 +51,12 @@ class TailRisk:
 
 def martingale_test(scenarios: Scenarios, curve: Curve) -> dict[str, Floats]:
     """The discounted total-return index should have mean 1 in every month, if the set is market-consistent."""
-    values = np.cumprod(scenarios.returns, axis=0) * scenarios.discount(curve)[1:]
-    mean, error = values.mean(axis=1), values.std(axis=1) / math.sqrt(max(len(scenarios) - 1, 1))
+    count, moments = len(scenarios), np.zeros((2, len(scenarios.returns)))
+    for first in range(0, count, _AT_A_TIME):
+        some = scenarios[first : first + _AT_A_TIME]
+        gaps = np.cumprod(some.returns, axis=0) * some.discount(curve)[1:] - 1
+        moments += gaps.sum(axis=1) / count, (gaps * gaps).sum(axis=1) / count
+    mean, error = 1 + moments[0], np.sqrt(np.maximum(moments[1] - moments[0] ** 2, 0.0) / max(count - 1, 1))
     months = np.arange(1, len(mean) + 1)
     # Allowing 1% over all the months keeps a sound set from failing by chance.
     passes = np.abs(mean - 1) <= -special.ndtri(0.005 / len(mean)) * error + 1e-9

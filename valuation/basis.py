@@ -21,7 +21,8 @@ Funds = dict[str, dict[str, float]]  # each fund's equity_share and bond_share, 
 
 @dataclass(frozen=True)
 class AssetPlan:
-    """The general account: its mix, rebalanced monthly, its starting funding ratio and the cost of hedging."""
+    """The general account: its mix, rebalanced monthly, its starting funding ratio and the cost of hedging.
+    `is_given` says whether the basis describes any of that."""
 
     years: int | None = None
     cash: float = 1.0
@@ -31,6 +32,10 @@ class AssetPlan:
     funding_ratio: float = 1.1
     initial_surplus: float | None = None
     trading_cost: float = 0.001
+    is_given: bool = False
+
+    def opening_surplus(self, bel: float) -> float:
+        return (self.funding_ratio - 1) * abs(bel) if self.initial_surplus is None else self.initial_surplus
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,14 +76,6 @@ class Basis:
         """Of the bond that funds hold."""
         return float(self.curve.discount(self.bond_term))
 
-    def require_no_factors(self) -> None:
-        """For real-world scenarios, and revaluation inside them."""
-        require(
-            not self.factors,
-            "real-world scenarios, risk and alm do not take market.rate_model or market.activity; use a basis without "
-            "them, in which real_world.rate_volatility and volatility_of_volatility move the market",
-        )
-
     def described(self) -> dict[str, Any]:
         """The keys as given, and then what they come to."""
         process, life = self.market.process, self.assumptions
@@ -98,7 +95,12 @@ class Basis:
     def in_market(self, market: Market, assumptions: Assumptions) -> Self:
         """With a market whose measure is already fixed."""
         return replace(
-            self, process=market.process, measure=Measure.MEAN_CORRECTING, curve=market.curve, assumptions=assumptions
+            self,
+            process=market.process,
+            measure=Measure.MEAN_CORRECTING,
+            curve=market.curve,
+            factors=market.factors,
+            assumptions=assumptions,
         )
 
     def shocked(self, shock: Shock) -> Self:

@@ -37,6 +37,7 @@ _TAIL_BELOW = (
     440.413735824752,
 )
 _FURTHEST_SCORE = 30.0
+_DENSITY_AT_0 = 1 / math.sqrt(2 * math.pi)
 _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 
 
@@ -64,6 +65,11 @@ def log(x: float) -> float:
     for coefficient in _ATANH_SERIES:
         total = total * (ratio * ratio) + coefficient
     return total * ratio + np.int32(twos) * _LOG_2
+
+
+@inlined
+def normal_density(x: float) -> float:
+    return _DENSITY_AT_0 * exp(-x * x / 2)
 
 
 @inlined

@@ -45,11 +45,12 @@ class AccountPut:
         return -np.diff(chance_above, prepend=1.0)
 
     def shortfalls(self, calls: WindowCalls, grid: Floats, first: int = 0) -> Floats:
-        """Row k is the expected top-up at each needed progress of the grid, with credits first + k onwards to come."""
-        rows = [self.shortfall_at(grid)]
+        """Row k is the expected top-up at each needed progress of the grid, with credits first + k onwards to come.
+        Calls that add an axis of markets add it here too."""
+        rows, convolved = [self.shortfall_at(grid)], np.vectorize(np.convolve, signature="(n),(n)->(m)")
         for credit in range(self.count - 1, first - 1, -1):
-            rows.append(np.convolve(rows[-1], self.law(calls, credit, grid))[: len(grid)])
-        return np.array(rows[::-1])
+            rows.append(convolved(rows[-1], self.law(calls, credit, grid))[..., : len(grid)])
+        return np.array(np.broadcast_arrays(*rows[::-1]))
 
     def expected_shortfall(self, calls: WindowCalls, points: int) -> float:
         if not self.can_grow:

@@ -106,6 +106,11 @@ class Contracts(ByPolicy):
         """Months from issue to the start of each month, shaped (policies, months)."""
         return self.duration[:, None] + self.months
 
+    @property
+    def size(self) -> Floats:
+        """Roughly the money in each row, by which work is shared out."""
+        return self.count * (self.fund_value + self.premium * (1 + self.pays_premiums * self.remaining / 4))
+
     def nowhere(self) -> Bools:
         return np.zeros(len(self), bool)
 

@@ -15,7 +15,7 @@ from models.assumptions import Assumptions
 from models.core import Array, Floats
 from products.blocks.flows import FLOWS
 from products.contract.compiled import LANE_BYTES, LANES, compiled
-from products.contract.contracts import Contracts
+from products.contract.contracts import Contracts, State
 from products.contract.rules import ALWAYS, Paths, Rule
 
 
@@ -95,11 +95,13 @@ class Projection:
     def contract(self) -> Contracts:
         return self._contracts.one(self._row)
 
-    def begin(self, paths: int) -> None:
-        """Puts a new set of paths at today's state."""
+    def begin(self, paths: int, state: State | None = None) -> None:
+        """Puts a new set of paths at today's state, or at this one of a later month."""
         self.paths, blocks = paths, -(-paths // LANES)
         self._lanes = np.empty((blocks, len(self._places), LANES))
         self._lanes[:] = np.array([0.0] * len(_SHARED) + list(self.opening.values()))[:, None]
+        for name, values in (state or {}).items():
+            self._lanes[:, self._places[name]] = np.append(values, np.zeros(-paths % LANES)).reshape(blocks, LANES)
         self._blocks = np.ndarray(blocks, _record(tuple(self._places), LANES), self._lanes)
 
     def advance(self, paths: Paths, start: int, stop: int) -> None:

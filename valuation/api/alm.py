@@ -1,5 +1,6 @@
 """The multi-year projection of assets and liabilities."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -7,66 +8,93 @@ import pandas as pd
 
 from models.core import Floats
 from products.contract.terms import MAX_YEARS
-from scenarios.risk_measures import tail_weights
-from valuation.api.risk import audit_check
+from scenarios.scenario_set import Scenarios
+from valuation.api.alm_tables import Sheets, fans_of, measures_of, table_of
+from valuation.api.nested_runs import revaluation, todays_values
 from valuation.api.running import DEFAULT_SEED, running, whole
 from valuation.api.scenario_sets import scenarios_for
 from valuation.api.value_checks import rows_check
+from valuation.basis import AssetPlan
 from valuation.dialect import Dialect
 from valuation.inputs.loading import BasisSource, Inputs
 from valuation.inputs.tables.reader import Source
-from valuation.nested.audit import audit
-from valuation.nested.balance_sheet import STRATEGIES, Account, roll_forward
-from valuation.nested.run import NestedRun, Sums, inner_engine, require_reductions
-from valuation.portfolio.run import value_book
+from valuation.nested.balance_sheet import STRATEGIES, roll_forward
+from valuation.nested.checks.audit import Audit, Reported, audit
+from valuation.nested.checks.direct import Standing
+from valuation.nested.checks.trials import EXTRA_SCENARIOS, Trials, fair_bonds, self_financing
+from valuation.nested.methods import inner_engine
+from valuation.nested.run import NestedRun
+from valuation.nested.stage import Outlook
 from valuation.pricing.registry import AUTO, engine_name
-from valuation.results.alm import MOVEMENTS, Alm
+from valuation.results.alm import Alm
 from valuation.results.result import Check, check_table
 from valuation.workers import Progress
 
 DEFAULT_SCENARIOS, DEFAULT_YEARS = 1000, 10
-PERCENTILES = (1, 5, 25, 50, 75, 95, 99)
+_BYTES_A_YEAR = 2400  # of a scenario, in the tables of all the strategies and in their making
+_AUDITED_LEVEL = 0.98
+_NOTEWORTHY = 0.05  # of the year ends, at which the general account is negative
 
 
-def _balance_sheet(account: Account, liability: Floats, units: Floats, option: Floats) -> dict[str, Floats]:
-    """Each entry is shaped (year ends from today, scenarios). There is no funding ratio once nothing is owed."""
-    assets, liabilities = account.assets + units, liability + units
-    return {
-        "assets": assets,
-        "liabilities": liabilities,
-        "surplus": account.assets - liability,
-        "funding_ratio": np.divide(assets, liabilities, out=np.full(assets.shape, np.nan), where=liabilities > 0),
-        "option_value": option,
-        "units": units,
-        "general_account": account.assets,
-        **{name: np.pad(account.movements[name], ((1, 0), (0, 0))) for name in MOVEMENTS},
-    }
+@dataclass(frozen=True, eq=False)
+class _Projected:
+    """`liability` is today's, beyond the units."""
+
+    sheets: Sheets
+    option_value: float
+    liability: float
+    regression_errors: Floats
+    checks: list[Check]
 
 
-def _measures(sheet: dict[str, Floats], account: Account, unhedged: Account, discount: Floats) -> dict[str, float]:
-    surplus, variance = sheet["surplus"], unhedged.guarantee_loss.var()
-    deficiency = np.max(-surplus * discount, axis=0)
-    return {
-        "mean_final_surplus": float(surplus[-1].mean()),
-        "probability_of_shortfall": float((surplus[1:] < 0).any(axis=0).mean()),
-        **{f"cte{level}": float(tail_weights(deficiency, level / 100) @ deficiency) for level in (70, 98)},
-        "guarantee_loss_sd": float(account.guarantee_loss.std()),
-        "hedge_effectiveness": float(1 - account.guarantee_loss.var() / variance) if variance > 0 else 0.0,
-        "mean_trading_costs": float(sheet["trading_costs"].sum(axis=0).mean()),
-    }
+def _project(
+    nested: NestedRun, followed: Scenarios, trials: Trials, today: Standing | None, is_drawn: bool
+) -> _Projected:
+    """The `followed` scenarios begin with the trials', which lie in the first block."""
+    plan, units, parts, errors, checks = nested.basis.assets, float(nested.book.units.sum()), [], [], []
+    for block in nested.blocks_of(followed):
+        sums = nested.total(stage := nested.stage(followed, block))
+        if not block.start:
+            own = (sums.option[0, 0], sums.liability[0, 0])
+            option_value, liability = map(float, own if today is None else (today.option.sum(), today.liability.sum()))
+            opening = liability + plan.opening_surplus(liability + units)
+            extra = stage.only(slice(EXTRA_SCENARIOS)), sums[:EXTRA_SCENARIOS]
+            checks += [trials.no_free_gain(plan, *extra, opening), trials.hedges_offset(*extra)]
+            stage, sums = stage.only(slice(EXTRA_SCENARIOS, None)), sums[EXTRA_SCENARIOS:]
+        sums.option[0], sums.liability[0] = option_value, liability
+        accounts = {name: roll_forward(plan, stage, sums, opening, strategy) for name, strategy in STRATEGIES.items()}
+        parts.append(Sheets.of(stage, sums, accounts))
+        errors.append(np.sqrt(sums.variance[1:].max(axis=0)))
+        if not block.start:
+            name, account = list(accounts.items())[-1]
+            checks.insert(0, self_financing(plan, stage, account, parts[0].columns[name]["general_account"]))
+            checks += [fair_bonds(plan, stage)] if plan.bonds and is_drawn else []
+    return _Projected(Sheets.joined(parts), option_value, liability, np.concatenate(errors), checks)
 
 
-def _fan(strategy: str, name: str, values: Floats) -> pd.DataFrame:
-    by_year = pd.DataFrame(values.T)
-    fan = by_year.quantile([p / 100 for p in PERCENTILES]).T.set_axis([f"p{p}" for p in PERCENTILES], axis=1)
-    fan = fan.assign(mean=by_year.mean(), probability_of_shortfall=(values < (name == "funding_ratio")).mean(axis=1))
-    return pd.concat([pd.DataFrame({"strategy": strategy, "measure": name, "year": fan.index}), fan], axis=1)
+def _audit(nested: NestedRun, followed: Scenarios, table: pd.DataFrame, today: Standing | None) -> tuple[Audit, int]:
+    """Halfway through the projection, or through the longest contract."""
+    year = max(min(followed.years, (nested.outlook.longest - 1) // 12) // 2, 1)
+    unhedged = table[table["strategy"] == "unhedged"]
+    first, then = (unhedged[unhedged["year"] == each].reset_index() for each in (0, year))
+    option = then["option_payments"] + then["option_value"] - first["option_value"]
+    net = then["net_outgo"] + (then["liabilities"] - then["units"]) - (first["liabilities"] - first["units"])
+    reported = Reported(option.to_numpy(), net.to_numpy(), year, is_discounted=False, first=EXTRA_SCENARIOS)
+    return audit(nested, followed, reported, _AUDITED_LEVEL, today), year
 
 
-def _roll_forward_gap(table: pd.DataFrame) -> float:
-    moved = table["investment_return"] + table["hedge_gain"] - table["trading_costs"] - table["net_outgo"]
-    gaps = (table["general_account"].diff() - moved)[table["year"] > 0]
-    return float(gaps.abs().max(skipna=False) / max(table["general_account"].abs().max(), 1e-100))
+def _notes_on_a_deficit(plan: AssetPlan, accounts: Floats) -> list[str]:
+    """`accounts` is the unhedged general account at each year end."""
+    consequence = "A negative account is borrowed at the cash rate, so the asset mix has no effect on it"
+    if accounts[0, 0] < 0:
+        return [
+            f"the general account starts negative, at {accounts[0, 0]:,.0f}: the liability is below the units by the "
+            f"value of future charges, and the surplus is less than that. {consequence}; "
+            "give alm.initial_surplus for the assets that are really held"
+        ]
+    share = float((accounts[1:] < 0).mean())
+    is_noteworthy = share > _NOTEWORTHY and plan.cash < 1
+    return [f"the unhedged general account is negative at {share:.0%} of the year ends. {consequence}"] * is_noteworthy
 
 
 def alm(
@@ -85,87 +113,53 @@ def alm(
     cluster: Any = None,
     progress: Progress | None = None,
 ) -> Alm:
-    """Projects the balance sheet, unhedged and delta-hedged, through the same `scenarios` (1,000)."""
+    """Projects the balance sheet, unhedged and under each hedge, through the same `scenarios` (1,000)."""
     with running("alm", seed, threads, None, cluster, progress) as run:
         engine = engine_name(engine)
         book, resolved = run.load(Inputs(policies, basis, premiums, skip_invalid, dialect))
-        plan, curve, longest = (
-            resolved.assets,
-            resolved.curve,
-            book.remaining.max(),
-        )
-        engine, fallback = inner_engine(resolved, engine, "fourier")
+        plan, longest = resolved.assets, int(book.remaining.max())
+        engine, fallback = inner_engine(resolved, engine)
         run.notes += fallback
-        require_reductions(book, resolved)
         asked = plan.years if years is None else whole("years", years, 1, MAX_YEARS)
-        usual = min(DEFAULT_YEARS, -(-int(longest) // 12)) if scenario_file is None else None
-        world = scenarios_for(run, resolved, scenarios, scenario_file, asked or usual, DEFAULT_SCENARIOS)
-        today = value_book(book, resolved, AUTO, run.settings).columns
-        nested, sums = (
-            NestedRun(book, resolved, world, engine, run.settings, hedged=True),
-            Sums.empty(world.years, len(world), True),
-        )
-        for _, block, part in nested.sums(np.zeros(len(book), int)):
-            sums.add(part, block)
+        usual = min(DEFAULT_YEARS, -(-longest // 12)) if scenario_file is None else None
+        world = scenarios_for(run, resolved, scenarios, scenario_file, asked or usual, DEFAULT_SCENARIOS, _BYTES_A_YEAR)
+        trials = Trials.of(resolved.market, world.years, longest, run.settings.seed)
+        followed = trials.scenarios.joined(world)
+        outlook = Outlook.of(resolved.market, resolved.assumptions, followed, longest, hedged=True)
+        nested = NestedRun.of(book, resolved, outlook, engine, run.settings, np.zeros(len(book), np.intp))
+        today = todays_values(nested)
+        projected = _project(nested, followed, trials, today, is_drawn=scenario_file is None)
+        table = table_of(projected.sheets)
+        audited, year = _audit(nested, followed, table, today)
+        run.notes += _notes_on_a_deficit(plan, projected.sheets.columns["unhedged"]["general_account"])
 
-        bel, option_value, units = (
-            float(today["bel"].sum()),
-            float(today["option_value"].sum()),
-            float(book.units.sum()),
-        )
-        surplus = (plan.funding_ratio - 1) * abs(bel) if plan.initial_surplus is None else plan.initial_surplus
-        accounts = [
-            roll_forward(plan, curve, world, sums, bel - units + surplus, option_value, hedged)
-            for hedged in (False, True)
-        ]
-        openings = ((bel - units, sums.liability), (units, sums.units), (option_value, sums.option))
-        paths = [np.vstack([np.full(len(world), first), later]) for first, later in openings]
-        keys = {
-            "scenario": np.repeat(np.arange(1, len(world) + 1), world.years + 1),
-            "year": np.tile(np.arange(world.years + 1), len(world)),
+        checks = check_table([rows_check(book), *audited.checks, *projected.checks])
+        bel = projected.liability + float(book.units.sum())
+        summary: dict[str, Any] = {
+            "policies": len(book),
+            "scenarios": len(world),
+            "years": world.years,
+            "engine": engine,
         }
-        tables, fans, measures = [], [], {}
-        for strategy, account in zip(STRATEGIES, accounts):
-            sheet = _balance_sheet(account, *paths)
-            tables.append(
-                pd.DataFrame(
-                    {"strategy": strategy, **keys} | {name: values.T.ravel() for name, values in sheet.items()}
-                )
-            )
-            fans += [_fan(strategy, name, sheet[name]) for name in ("surplus", "funding_ratio")]
-            measures[strategy] = _measures(sheet, account, accounts[0], world.discount(curve)[::12])
-        table = pd.concat(tables, ignore_index=True)
-        year = max(min(world.years, int(longest - 1) // 12) // 2 - 1, 0)
-        found = audit(nested, today["option_value"], sums.option[year], 0.98, year)
-        method = "Largest gap between the change in the general account and its movements, as a share of its size"
-        checks = check_table(
-            [
-                rows_check(book),
-                Check("The balance sheet rolls forward", _roll_forward_gap(table), 1e-10, method),
-                audit_check(found),
-            ]
-        )
-        summary = {"policies": len(book), "scenarios": len(world), "years": world.years, "engine": engine, "bel": bel}
-        summary |= {"option_value": option_value, "initial_surplus": surplus, "strategies": measures}
+        summary |= {"bel": bel, "option_value": projected.option_value, "initial_surplus": plan.opening_surplus(bel)}
         summary |= {
-            "audit": found.summary() | {"year": year + 1},
-            "skipped": book.skipped,
-            "checks_passed": bool(checks["passed"].all()),
+            "strategies": measures_of(projected.sheets),
+            "revaluation": revaluation(nested, projected.regression_errors),
         }
+        summary |= {"audit": audited.summary() | {"year": year}, "skipped": book.skipped}
         mix = f"{plan.cash:.0%} cash, {plan.bonds:.0%} {plan.bond_term:g}-year bonds, {plan.equity:.0%} equity"
-        shared = run.finish(
-            engine=engine,
-            scenarios=len(world),
-            years=world.years,
-            asset_mix=mix,
-            trading_cost=f"{plan.trading_cost:.2%}",
-        )
+        details = {
+            "scenarios": len(world),
+            "years": world.years,
+            "asset_mix": mix,
+            "trading_cost": f"{plan.trading_cost:.2%}",
+        }
         return Alm(
             table=table,
-            summary=summary,
+            summary=summary | {"checks_passed": bool(checks["passed"].all())},
             checks=checks,
-            fans=pd.concat(fans, ignore_index=True),
-            audit=found.table,
+            fans=fans_of(projected.sheets),
+            audit=audited.table,
             scenario_set=world,
-            **shared,
+            **run.finish(engine=engine, **details),
         )

@@ -1,13 +1,16 @@
 """The one-year risk run."""
 
-from dataclasses import asdict
-from typing import Any
+import math
+from dataclasses import asdict, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from models.core import Ints, require
+from models.core import Floats, Ints, require
 from scenarios.risk_measures import TailRisk, martingale_test, tail_weights
+from scenarios.scenario_set import Scenarios
+from valuation.api.nested_runs import revaluation, todays_values
 from valuation.api.running import DEFAULT_SEED, running
 from valuation.api.scenario_sets import scenarios_for
 from valuation.api.value_checks import rows_check
@@ -15,23 +18,61 @@ from valuation.book import Book
 from valuation.dialect import Dialect
 from valuation.inputs.loading import BasisSource, Inputs
 from valuation.inputs.tables.reader import Source
-from valuation.nested.audit import TOLERANCE, Audit, audit
-from valuation.nested.run import NestedRun, inner_engine, require_reductions
-from valuation.portfolio.run import value_book
+from valuation.nested.balance_sheet import STRATEGIES, roll_forward
+from valuation.nested.checks.audit import Reported, audit
+from valuation.nested.checks.direct import Standing
+from valuation.nested.methods import inner_engine
+from valuation.nested.run import NestedRun
+from valuation.nested.stage import Outlook
+from valuation.nested.sums import Sums
 from valuation.pricing.registry import AUTO, engine_name
 from valuation.results.result import Check, check_table
-from valuation.results.risk import LOSSES, Risk
+from valuation.results.risk import LOSSES, OWN_FUNDS_LOSS, Risk
 from valuation.workers import Progress
 
 DEFAULT_SCENARIOS = 10_000
 _MOST_CELLS, _MOST_SEGMENTS = 30_000_000, 200
+_BYTES_A_SCENARIO = 190  # in the table, by segment, and for sorting
 
 
-def audit_check(found: Audit) -> Check:
-    method = (
-        f"Worst error on {found.policies} policies in {len(found.table)} scenarios, as a share of their largest loss"
-    )
-    return Check("Interpolated values match direct revaluation", found.error, TOLERANCE, method)
+class _Losses(NamedTuple):
+    """The LOSSES `by_segment` and `in_all` are shaped (2, segments, scenarios) and (2, scenarios). `opening` has each
+    segment's option value and liability beyond the units, as the run values them today."""
+
+    by_segment: Floats
+    in_all: Floats
+    own_funds: Floats
+    regression_errors: Floats
+    opening: Floats
+
+
+def _one_year(nested: NestedRun, world: Scenarios, segments: int, today: Standing | None) -> _Losses:
+    """A loss starts from the run's own value today, so that a method's bias all but cancels."""
+    plan, units, discount = nested.basis.assets, nested.book.units.sum(), nested.outlook.discount[12]
+    losses, (own_funds, errors) = np.zeros((2, segments, len(world))), np.zeros((2, len(world)))
+    for block in nested.blocks_of(world):
+        stage, opening = nested.stage(world, block), np.zeros((2, segments))
+        total = Sums.on(stage)
+        for segment, sums in nested.sums(stage):
+            total.add(sums)
+            opening[:, segment] += sums.option[0, 0], sums.liability[0, 0]
+            losses[0, segment, block] += sums.option_paid.sum(axis=0) + discount * sums.option[1] - sums.option[0]
+            losses[1, segment, block] += sums.outgo.sum(axis=0) + discount * sums.liability[1] - sums.liability[0]
+        errors[block] = discount * np.sqrt(total.variance[1])
+        if plan.is_given:
+            liability = float((opening[1] if today is None else today.liability).sum())
+            assets = roll_forward(
+                plan, stage, total, liability + plan.opening_surplus(liability + units), STRATEGIES["unhedged"]
+            ).assets
+            surplus = assets[::12] - total.liability
+            own_funds[block] = surplus[0] - discount * surplus[1]
+    return _Losses(losses, losses.sum(axis=1), own_funds, errors, opening)
+
+
+def _tail(losses: Floats, level: float, regression_errors: Floats) -> dict[str, float]:
+    """A regression's error is much the same in all scenarios, so it does not average out of the mean."""
+    risk = TailRisk.of(losses, level)
+    return asdict(replace(risk, mean_error=math.hypot(risk.mean_error, regression_errors.mean())))
 
 
 def _segments(book: Book, scenarios: int) -> tuple[Ints, pd.DataFrame]:
@@ -64,33 +105,39 @@ def risk(
         require(0 < level < 1, f"level is {level:g}; write it between 0 and 1, such as 0.995")
         engine = engine_name(engine)
         book, resolved = run.load(Inputs(policies, basis, premiums, skip_invalid, dialect))
-        engine, fallback = inner_engine(resolved, engine, "lbsc")
+        engine, fallback = inner_engine(resolved, engine)
         run.notes += fallback
-        require_reductions(book, resolved)
-        world = scenarios_for(run, resolved, scenarios, scenario_file, 1, DEFAULT_SCENARIOS)
-        today = value_book(book, resolved, AUTO, run.settings).columns
+        world = scenarios_for(run, resolved, scenarios, scenario_file, 1, DEFAULT_SCENARIOS, _BYTES_A_SCENARIO)
         segments, contributions = _segments(book, len(world))
-        opening = np.array(
-            [np.bincount(segments, amounts) for amounts in (today["option_value"], today["bel"] - book.units)]
+        outlook = Outlook.of(resolved.market, resolved.assumptions, world, int(book.remaining.max()), hedged=False)
+        nested = NestedRun.of(book, resolved, outlook, engine, run.settings, segments)
+        today = todays_values(nested)
+        found = _one_year(nested, world, len(contributions), today)
+        require(
+            np.isfinite(found.in_all).all(), "some scenario has no finite loss; check the scenarios' returns and scales"
         )
-        losses = np.repeat(-opening[:, :, None], len(world), axis=2)
-        nested, discount = NestedRun(book, resolved, world, engine, run.settings), resolved.curve.discount(1.0)
-        for segment, block, sums in nested.sums(segments):
-            losses[0, segment, block] += sums.option_paid[0] + discount * sums.option[0]
-            losses[1, segment, block] += sums.outgo[0] + discount * sums.liability[0]
-        totals = losses.sum(axis=1)
-        require(np.isfinite(totals).all(), "some scenario has no finite loss; check the scenarios' returns and scales")
-        found = audit(nested, today["option_value"], totals[0], level)
 
-        table = pd.DataFrame({"scenario": np.arange(1, len(world) + 1), "growth": world.returns.prod(axis=0)})
-        table = table.assign(
-            rate_shift=world.rate_shift[0], volatility_scale=world.volatility_scale[0], **dict(zip(LOSSES, totals))
+        losses = dict(zip(LOSSES, found.in_all)) | (
+            {OWN_FUNDS_LOSS: found.own_funds} if resolved.assets.is_given else {}
         )
-        contributions["option_value"] = opening[0]
+        columns = {"scenario": np.arange(1, len(world) + 1), "growth": world.returns.prod(axis=0)}
+        columns |= {"rate_shift": world.rate_shift[0], "volatility_scale": world.volatility_scale[0], **losses}
+        methods = revaluation(nested, found.regression_errors)
+        table = pd.DataFrame(
+            columns | ({"regression_error": found.regression_errors} if methods["regression"] else {}), copy=False
+        )
+        audited = audit(
+            nested, world, Reported(*(table[name].to_numpy() for name in LOSSES), 1, is_discounted=True), level, today
+        )
+
+        options, liabilities = found.opening if today is None else (np.bincount(segments, each) for each in today[:2])
+        bel = float(liabilities.sum() + book.units.sum())
         summary: dict[str, Any] = {"policies": len(book), "scenarios": len(world), "level": level, "engine": engine}
-        summary |= {name: float(today[name].sum()) for name in ("bel", "option_value")}
-        for name, parts, whole in zip(LOSSES, losses, totals):
-            summary[name] = asdict(TailRisk.of(whole, level))
+        summary |= {"bel": bel, "option_value": float(options.sum())}
+        summary |= {"own_funds": resolved.assets.opening_surplus(bel)} if resolved.assets.is_given else {}
+        summary |= {name: _tail(each, level, found.regression_errors) for name, each in losses.items()}
+        contributions["option_value"] = options
+        for name, parts, whole in zip(LOSSES, found.by_segment, found.in_all):
             contributions[name] = parts @ tail_weights(whole, level)
         tail = Check(
             "The tail holds enough scenarios",
@@ -98,14 +145,15 @@ def risk(
             0.1 + 1e-9,
             "One over the number of scenarios beyond the VaR",
         )
-        checks = check_table([rows_check(book), audit_check(found), tail])
-        summary |= {"audit": found.summary(), "skipped": book.skipped, "checks_passed": bool(checks["passed"].all())}
+        checks = check_table([rows_check(book), *audited.checks, tail])
+        summary |= {"revaluation": methods, "audit": audited.summary()}
+        summary |= {"skipped": book.skipped, "checks_passed": bool(checks["passed"].all())}
         return Risk(
             table=table,
             summary=summary,
             checks=checks,
             contributions=contributions,
-            audit=found.table,
+            audit=audited.table,
             martingale=pd.DataFrame(martingale_test(world, resolved.curve)),
             scenario_set=world,
             **run.finish(engine=engine, scenarios=len(world)),

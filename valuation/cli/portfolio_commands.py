@@ -205,7 +205,7 @@ def alm(
     units: o.Units = None,
     ignore: o.Ignored = None,
 ) -> None:
-    """Project assets and liabilities, unhedged and delta-hedged."""
+    """Project assets and liabilities, unhedged and under three hedges."""
     call("alm", locals(), _show_audit)
 
 

@@ -1,61 +1,84 @@
 """The general account's assets through the scenarios, under each strategy, against the projected liabilities."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from models.core import Floats
 from models.curves import Curve
-from scenarios.real_world import Scenarios
+from scenarios.scenario_set import Scenarios
 from valuation.basis import AssetPlan
-from valuation.nested.run import Sums
+from valuation.nested.stage import Stage
+from valuation.nested.sums import Sums
 
-STRATEGIES = ("unhedged", "delta_hedged")
+SWAP_TERM = 10.0  # years, of the zero-coupon swap that hedges rates
+
+
+class Strategy(NamedTuple):
+    """`futures` names the exposure of Sums that a futures position matches. `swaps` close the gap in rate exposure
+    between the liability and the account's own bonds."""
+
+    futures: str | None = None
+    swaps: bool = False
+
+
+STRATEGIES = {
+    "unhedged": Strategy(),
+    "delta_hedged": Strategy("option_delta"),
+    "net_delta_hedged": Strategy("liability_delta"),
+    "net_delta_rho_hedged": Strategy("liability_delta", swaps=True),
+}
 
 
 def asset_growth(plan: AssetPlan, curve: Curve, scenarios: Scenarios) -> Floats:
     """The rebalanced mix's monthly growth. Bonds are bought at a constant term and sold a month later."""
-    discount = scenarios.discount(curve)
-    dates = np.arange(len(discount)) / 12
-    shifts = np.vstack([np.zeros(len(scenarios)), scenarios.rate_shift])[np.arange(len(dates)) // 12]
-    # Today's forward curve cancels between purchase and sale, which leaves the month's rate and the shifts.
-    carry = np.diff(curve.accumulation(dates))[:, None]
-    bonds = np.exp(carry + shifts[:-1] * plan.bond_term - shifts[1:] * (plan.bond_term - 1 / 12))
-    return plan.cash * discount[:-1] / discount[1:] + plan.bonds * bonds + plan.equity * scenarios.returns
+    return scenarios.mixed_returns(curve, plan.equity, plan.bonds, plan.bond_term)
 
 
 @dataclass(frozen=True, eq=False)
 class Account:
-    """`assets` is shaped (year ends from today, scenarios), and each of `movements` (years, scenarios).
-    `guarantee_loss` is the present value of what the options cost beyond today's value, after any hedge."""
+    """`assets` is shaped (months + 1, scenarios), and each of `movements` (months, scenarios), at the month's end."""
 
     assets: Floats
     movements: dict[str, Floats]
-    guarantee_loss: Floats
+
+    @property
+    def hedge_result(self) -> Floats:
+        return self.movements["hedge_gain"] - self.movements["trading_costs"]
+
+    def by_year(self, name: str) -> Floats:
+        return self.movements[name].reshape(-1, 12, self.assets.shape[1]).sum(axis=1)
 
 
-def roll_forward(
-    plan: AssetPlan, curve: Curve, scenarios: Scenarios, sums: Sums, opening: float, option_value: float, hedged: bool
-) -> Account:
-    """The hedge is a futures position that matches the options' exposure at each month's start. A deficit is
-    borrowed at the cash rate, and is not invested in the mix."""
-    discount, growth = scenarios.discount(curve), asset_growth(plan, curve, scenarios)
-    to_month_end = 1 / curve.discount(np.arange(1, len(discount)) / 12)[:, None]
-    cash, position = discount[:-1] / discount[1:], sums.exposure * hedged
-    carried = np.vstack([np.zeros(len(scenarios)), (position * scenarios.returns)[:-1]])
+def roll_forward(plan: AssetPlan, stage: Stage, sums: Sums, opening: float, strategy: Strategy) -> Account:
+    """Hedges are reset at each month's start, and financed at the cash rate. So is a deficit, which is not invested in
+    the mix."""
+    scenarios, curve, duration = stage.scenarios, stage.market.curve, stage.market.term_structure.duration
+    growth, cash = asset_growth(plan, curve, scenarios), scenarios.cash_returns(curve)
+    to_month_end = 1 / (stage.discount[1:, None] * stage.deflators[1:])
+    futures = getattr(sums, strategy.futures) if strategy.futures else np.zeros(growth.shape)
+    carried = np.vstack([np.zeros(len(stage)), (futures * scenarios.returns)[:-1]])
     monthly = {
         "investment_return": np.empty_like(growth),
-        "hedge_gain": position * (scenarios.returns - cash),
-        "trading_costs": plan.trading_cost * np.abs(position - carried) * cash,
+        "hedge_gain": futures * (scenarios.returns - cash),
+        "trading_costs": plan.trading_cost * np.abs(futures - carried) * cash,
         "net_outgo": sums.outgo * to_month_end,
+        "option_payments": sums.option_paid * to_month_end,
     }
-    hedge_result = monthly["hedge_gain"] - monthly["trading_costs"]
-    assets = np.full(discount.shape, opening)
-    for month in range(len(growth)):
-        grown = assets[month] * np.where(assets[month] > 0, growth[month], cash[month])
-        monthly["investment_return"][month] = grown - assets[month]
-        assets[month + 1] = grown + hedge_result[month] - monthly["net_outgo"][month]
-    cost_to_horizon = ((sums.option_paid * to_month_end - hedge_result) * discount[1:]).sum(axis=0)
-    loss = cost_to_horizon + discount[-1] * sums.option[-1]
-    yearly = {name: amounts.reshape(scenarios.years, 12, -1).sum(axis=1) for name, amounts in monthly.items()}
-    return Account(assets[::12], yearly, loss - option_value)
+    has_swaps = strategy.swaps & scenarios.rate_shift.any(axis=0)
+    swap_returns = scenarios.bond_returns(curve, SWAP_TERM) if strategy.swaps else cash
+    assets, swaps_held = np.full((len(growth) + 1, len(stage)), opening), np.zeros(len(stage))
+    for month, held in enumerate(assets[:-1]):
+        if strategy.swaps and stage.moves_rates(month):
+            of_bonds = plan.bonds * np.maximum(held, 0.0) * duration(plan.bond_term - 1 / 12)
+            swaps = has_swaps * (-sums.liability_rho[month] - of_bonds) / duration(SWAP_TERM - 1 / 12)
+            monthly["hedge_gain"][month] += swaps * (swap_returns[month] - cash[month])
+            monthly["trading_costs"][month] += plan.trading_cost * np.abs(swaps - swaps_held) * cash[month]
+            swaps_held = swaps * swap_returns[month]
+        grown = held * np.where(held > 0, growth[month], cash[month])
+        monthly["investment_return"][month] = grown - held
+        assets[month + 1] = (
+            grown + monthly["hedge_gain"][month] - monthly["trading_costs"][month] - monthly["net_outgo"][month]
+        )
+    return Account(assets, monthly)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from scenarios.real_world import Scenarios
+from scenarios.scenario_set import Scenarios
 from valuation.results.labels import label
 from valuation.results.result import Result
 

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from scenarios.real_world import Scenarios
+from scenarios.scenario_set import Scenarios
 from valuation.results.labels import label
 from valuation.results.result import Result
 
 LOSSES = ("option_loss", "net_loss")
+OWN_FUNDS_LOSS = "own_funds_loss"  # where the basis has assets
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -20,6 +21,11 @@ class Risk(Result):
     martingale: pd.DataFrame
     scenario_set: Scenarios
 
+    @property
+    def losses(self) -> list[str]:
+        """The columns of `table` that hold a loss."""
+        return [name for name in (*LOSSES, OWN_FUNDS_LOSS) if name in self.table]
+
     def headlines(self) -> pd.DataFrame:
         names = {
             "mean": "Mean",
@@ -27,5 +33,6 @@ class Risk(Result):
             "expected_shortfall": "Expected shortfall",
         }
         return pd.DataFrame(
-            {"measure": names.values()} | {label(loss): [self.summary[loss][name] for name in names] for loss in LOSSES}
+            {"measure": names.values()}
+            | {label(loss): [self.summary[loss][name] for name in names] for loss in self.losses}
         )

@@ -171,6 +171,7 @@ class BasisBuilder:
 
     def _assets(self) -> AssetPlan:
         terms = self.settings.section("alm")
+        is_given = bool(terms.keys() - {"years", "trading_cost"})
         invested = terms.get("bonds", 0.0) + terms.get("equity", 0.0)
         terms.setdefault("cash", max(1 - invested, 0.0))
         if abs(terms["cash"] + invested - 1) > 1e-6:
@@ -179,7 +180,7 @@ class BasisBuilder:
             raise ModelError("give funding_ratio or initial_surplus, not both")
         if "years" in terms:
             terms["years"] = int(terms["years"])
-        return AssetPlan(**terms)
+        return AssetPlan(**terms, is_given=is_given)
 
     def build(
         self, plans: Mapping[str, dict[str, Any]], sensitivities: Mapping[str, dict[str, Any]], funds: Funds | None

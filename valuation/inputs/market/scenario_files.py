@@ -1,6 +1,7 @@
 """Scenario files: one row a scenario, holding 1 and then each month's gross return or accumulated level.
 
-A file that also carries rate shifts and volatility scales has a header, which names them.
+A file that also carries rate shifts and volatility scales has a header, which names them. They stand at year ends and,
+where a rate model or an activity moves them, at the other months' ends too.
 """
 
 from collections.abc import Sequence
@@ -11,7 +12,8 @@ import pandas as pd
 
 from models.core import Floats, Ints
 from products.contract.terms import MAX_YEARS, Kind
-from scenarios.real_world import MAX_SCENARIOS, RealWorld, Scenarios
+from scenarios.real_world import MAX_SCENARIOS, RealWorld
+from scenarios.scenario_set import Scenarios
 from valuation.inputs.files.cells import number_readings, text_of
 from valuation.inputs.files.sources import Reading, Sheet
 from valuation.inputs.market.scenario_values import monthly_returns, note_oddities
@@ -34,14 +36,15 @@ def _columns(years: int) -> list[Column]:
         Column(f"month_{m}", Kind.NUMBER, "", "ratio", low=1e-9, aliases=(f"m{m}",)) for m in range(12 * years + 1)
     ]
     shocks = [
-        Column(f"{name}_{year}", kind, "", low=low, high=high, aliases=(name,) * (year == 1))
-        for year in range(1, years + 1)
-        for name, kind, low, high in (
-            ("rate_shift", Kind.RATE, -0.5, 0.5),
-            ("volatility_scale", Kind.NUMBER, 1e-9, 1e3),
-        )
+        Column(_state_name(name, month), kind, "", low=low, high=high, aliases=(name,) * (month == 12))
+        for month in range(1, 12 * years + 1)
+        for name, kind, low, high in (("rate_shift", Kind.RATE, -0.5, 0.5), ("volatility_scale", Kind.NUMBER, 0.0, 1e3))
     ]
     return [*months, *shocks]
+
+
+def _state_name(name: str, month: int) -> str:
+    return f"{name}_month_{month}" if month % 12 else f"{name}_{month // 12}"
 
 
 def scenario_frame(scenarios: Scenarios) -> pd.DataFrame:
@@ -51,7 +54,28 @@ def scenario_frame(scenarios: Scenarios) -> pd.DataFrame:
         for year in range(scenarios.years):
             columns[f"rate_shift_{year + 1}"] = scenarios.rate_shift[year]
             columns[f"volatility_scale_{year + 1}"] = scenarios.volatility_scale[year]
+        for name, monthly in (("rate_shift", scenarios.monthly_shifts), ("volatility_scale", scenarios.monthly_scales)):
+            columns |= {
+                _state_name(name, month): row for month, row in enumerate([] if monthly is None else monthly, 1)
+            }
     return pd.DataFrame(columns)
+
+
+def _states(
+    table: Table, name: str, years: int, factor: object, key: str, file: str, reading: Reading
+) -> Floats | None:
+    """By month if the file and the market have them so, and otherwise by year end."""
+    is_monthly = _state_name(name, 1) in table
+    if is_monthly and not factor:
+        reading.fail(
+            f"{name} is given by month, which needs {key} in the basis; add that, or keep the year ends alone", file
+        )
+    if not is_monthly and _state_name(name, 12) not in table:
+        return None
+    if factor and not is_monthly:
+        reading.notes.append(f"{file} has {name} at year ends alone, so it is taken to move evenly between them")
+    months = range(1, 12 * years + 1) if is_monthly else range(12, 12 * years + 1, 12)
+    return np.array([table.read_required(_state_name(name, month)) for month in months])
 
 
 def _numbers_in(row: Sequence[Any]) -> int:
@@ -103,20 +127,22 @@ def read_scenarios(source: Source, reading: Reading, years: int | None, real_wor
         )
     start = table.read("month_0") if "month_0" in table else np.ones(len(table))
     values = np.array([table.read_required(f"month_{month}") for month in range(1, 12 * years + 1)])
-
-    def shocks(name: str) -> Floats | None:
-        return (
-            np.array([table.read_required(f"{name}_{year + 1}") for year in range(years)])
-            if f"{name}_1" in table
-            else None
-        )
-
-    shifts, scales = shocks("rate_shift"), shocks("volatility_scale")
+    factors = real_world.factors
+    shifts = _states(table, "rate_shift", years, factors.rates, "market.rate_model", file, reading)
+    scales = _states(table, "volatility_scale", years, factors.activity, "market.activity", file, reading)
     returns = monthly_returns(table, np.where(np.isnan(start), 1.0, start), values)
+    if scales is not None and not factors.activity and (scales == 0).any():
+        row = table.numbers[(scales == 0).any(axis=0).argmax()]
+        reading.fail(
+            f"row {row} has a volatility_scale of 0; it must be above 0, and 1 leaves volatility as it is", file
+        )
     note_oddities(returns, file, reading)
-    drawn = real_world.with_shocks(returns, seed)
-    if (shifts is None and real_world.rate_volatility) or (scales is None and real_world.volatility_of_volatility):
-        reading.notes.append(f"{file} holds returns only, so rate and volatility shocks are drawn as [real_world] says")
-    return Scenarios(
-        returns, drawn.rate_shift if shifts is None else shifts, drawn.volatility_scale if scales is None else scales
+    draws_shifts, draws_scales = (
+        real_world.rate_volatility or factors.rates,
+        real_world.volatility_of_volatility or factors.activity,
     )
+    if (shifts is None and draws_shifts) or (scales is None and draws_scales):
+        reading.notes.append(
+            f"{file} holds returns only, so rate and volatility shocks are drawn as {'the basis' if factors else '[real_world]'} says"
+        )
+    return real_world.with_shocks(returns, seed, shifts, scales)

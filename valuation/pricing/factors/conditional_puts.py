@@ -10,17 +10,18 @@ import numpy as np
 
 from models.core import Floats, Ints
 from models.kernels import inlined, kernel, vector_math
-from models.kernels.vector_math import FAST, lane_normal_cdf
+from models.kernels.vector_math import FAST, lane_normal_cdf, normal_density
 
-_LANES = 64  # paths at a time, whose covariances then fit the processor's cache
+LANES = 64  # paths at a time, whose covariances then fit the processor's cache
 # Newton's method stops when every lane's sum is this near the strike. Its logarithm is all but linear in Λ and the
 # bound is flat at the root, so two steps are usual.
 _ROOT_TOLERANCE, _MOST_STEPS = 0.01, 10
 # Beyond this covariance a pair's share of the variance lies in a far tail, which hardly bears on the put.
 _MOST_COVARIANCE = 0.5
+# The skew is that of the squares of a Brownian bridge, and its moment grows as about this power of the sum. Empirical.
+_SKEW, _GROWTH_OF_SKEW, _LEAST_STEEPNESS = 2.0, 1.0, -0.3
 _FAR = 12.0  # standard deviations of Λ beyond which the option is certain
 _TINY = 1e-100
-_DENSITY_AT_0 = 1 / math.sqrt(2 * math.pi)
 
 
 class Bands(NamedTuple):
@@ -113,8 +114,11 @@ def _root(means: Floats, loadings: Floats, strike: float, scores: Floats, terms:
 
 
 @inlined
-def _correct(covariance: Floats, loadings: Floats, terms: Floats, scores: Floats, slope: Floats, out: Floats) -> None:
-    """Half the variance that Λ leaves, t'(exp(C) - 1)t, times the density of E[sum | Λ] at the strike."""
+def _correct(covariance: Floats, loadings: Floats, terms: Floats, scores: Floats, sums: Floats, out: Floats) -> None:
+    """Half the variance that Λ leaves, t'(exp(C) - 1)t, times the density of E[sum | Λ] at the strike.
+
+    What Λ leaves is a sum of squares, whose skew counts where that density is steep: the next term of the expansion.
+    """
     count, lanes = terms.shape
     for band in range(count):
         for other in range(band, count):
@@ -125,42 +129,83 @@ def _correct(covariance: Floats, loadings: Floats, terms: Floats, scores: Floats
                 excess = c * (1 + c * (1 / 2 + c * (1 / 6 + c * (1 / 24 + c / 120))))
                 out[lane] += pairs * terms[band, lane] * terms[other, lane] * excess
     for lane in range(lanes):
-        variance = max(out[lane], 0.0)
-        density = _DENSITY_AT_0 * vector_math.exp(-(scores[lane] ** 2) / 2)
+        spread, slope = math.sqrt(max(out[lane], 0.0)), max(sums[1, lane], _TINY)
+        steepness = spread * (_GROWTH_OF_SKEW / sums[0, lane] - scores[lane] / slope)
+        for_skew = 1 / (1 + _SKEW / 3 * max(steepness, _LEAST_STEEPNESS))
         # The expansion fails where Λ explains next to nothing, and a put cannot gain more than this from a variance.
-        out[lane] = density * min(variance / 2 / max(slope[lane], _TINY), math.sqrt(variance))
+        out[lane] = normal_density(scores[lane]) * spread * min(for_skew * spread / 2 / slope, 1.0)
+
+
+class Lanes(NamedTuple):
+    """Work space for a few clock paths. Given their bands' `means` and `covariance`, `aim_at_the_mean` and then
+    `put_on_lanes` leave the root in `scores`, the sum's `terms` there, and their total and its slope in `sums`."""
+
+    means: Floats
+    covariance: Floats
+    unaimed: Floats
+    aimed: Floats
+    terms: Floats
+    sums: Floats
+    scores: Floats
+    spare: Floats
+
+
+@inlined
+def lanes_for(bands: int, lanes: int) -> Lanes:
+    means, unaimed, aimed, terms = np.empty((4, bands, lanes))
+    covariance, sums = np.empty((bands, bands, lanes)), np.empty((2, lanes))
+    return Lanes(means, covariance, unaimed, aimed, terms, sums, np.empty(lanes), np.empty(lanes))
+
+
+@inlined
+def aim_at_the_mean(work: Lanes) -> None:
+    _correlate(work.covariance, work.means, work.unaimed, work.spare)
+
+
+@inlined
+def put_on_lanes(work: Lanes, strike: float, aim: bool, bound: Floats, correction: Floats) -> None:
+    """Fills `bound`, and `correction` from 0. With `aim`, Λ is chosen again with the terms at the first root as
+    weights."""
+    means, scores, loadings = work.means, work.scores, work.unaimed
+    count, lanes = means.shape
+    scores[:] = 0.0
+    for attempt in range(2 if aim and count > 1 else 1):
+        if attempt:
+            _correlate(work.covariance, work.terms, work.aimed, work.spare)
+            loadings = work.aimed
+        _root(means, loadings, strike, scores, work.terms, work.sums)
+    for lane in range(lanes):
+        bound[lane], correction[lane] = strike * lane_normal_cdf(scores[lane]), 0.0
+    for band in range(count):
+        for lane in range(lanes):
+            bound[lane] -= means[band, lane] * lane_normal_cdf(scores[lane] - loadings[band, lane])
+    if count > 1:
+        _correct(work.covariance, loadings, work.terms, scores, work.sums, correction)
 
 
 @kernel(fastmath=FAST, error_model="numpy")
 def conditional_puts(bands: Bands, growth: Floats, variances: Floats, strikes: Floats, aim: bool) -> Conditional:
     """`growth` and `variances` are each step's mean factor and log variance given the clock, shaped (steps, paths). The
-    number of paths is a power of 2. With `aim`, Λ is chosen again with the terms at the first root as weights."""
-    count, paths = bands.stops.size, growth.shape[1]
-    lanes = min(_LANES, paths)
-    found = Conditional(np.empty((strikes.size, paths)), np.zeros((strikes.size, paths)), np.zeros(paths))
-    means, unaimed, aimed, terms = np.empty((4, count, lanes))
-    covariance, sums, scores = np.empty((count, count, lanes)), np.empty((2, lanes)), np.empty(lanes)
-    work = np.empty(lanes)
+    number of paths is a power of 2."""
+    paths = growth.shape[1]
+    lanes = min(LANES, paths)
+    found = Conditional(np.empty((strikes.size, paths)), np.empty((strikes.size, paths)), np.zeros(paths))
+    work = lanes_for(bands.stops.size, lanes)
     for first in range(0, paths, lanes):
-        _gather(bands, growth, variances, first, means, covariance)
-        _correlate(covariance, means, unaimed, work)
-        found.mean[first : first + lanes] = means.sum(axis=0)
+        _gather(bands, growth, variances, first, work.means, work.covariance)
+        aim_at_the_mean(work)
+        found.mean[first : first + lanes] = work.means.sum(axis=0)
         for leg in range(strikes.size):
-            strike, bound, loadings = strikes[leg], found.bounds[leg, first:], unaimed
-            scores[:] = 0.0
-            for attempt in range(2 if aim and count > 1 else 1):
-                if attempt:
-                    _correlate(covariance, terms, aimed, work)
-                    loadings = aimed
-                _root(means, loadings, strike, scores, terms, sums)
-            for lane in range(lanes):
-                bound[lane] = strike * lane_normal_cdf(scores[lane])
-            for band in range(count):
-                for lane in range(lanes):
-                    bound[lane] -= means[band, lane] * lane_normal_cdf(scores[lane] - loadings[band, lane])
-            if count > 1:
-                _correct(covariance, loadings, terms, scores, sums[1], found.corrections[leg, first:])
+            put_on_lanes(work, strikes[leg], aim, found.bounds[leg, first:], found.corrections[leg, first:])
     return found
+
+
+@inlined
+def lognormal_put(log_mean: float, variance: float, strike: float, log_strike: float) -> float:
+    deviation = math.sqrt(variance + _TINY)
+    score = min(max((log_strike - log_mean) / deviation, -3 * _FAR), 3 * _FAR)
+    forward = vector_math.exp(log_mean + variance / 2)
+    return strike * lane_normal_cdf(score) - forward * lane_normal_cdf(score - deviation)
 
 
 @kernel(fastmath=FAST, error_model="numpy")
@@ -170,10 +215,7 @@ def lognormal_puts(log_means: Floats, variances: Floats, strikes: Floats) -> Flo
     for leg in range(strikes.size):
         strike, log_strike, puts = strikes[leg], math.log(strikes[leg]), out[leg]
         for path in range(puts.size):
-            deviation = math.sqrt(variances[path] + _TINY)
-            score = min(max((log_strike - log_means[path]) / deviation, -3 * _FAR), 3 * _FAR)
-            forward = vector_math.exp(log_means[path] + variances[path] / 2)
-            puts[path] = strike * lane_normal_cdf(score) - forward * lane_normal_cdf(score - deviation)
+            puts[path] = lognormal_put(log_means[path], variances[path], strike, log_strike)
     return out
 
 

@@ -12,9 +12,11 @@ from models.kernels import inlined, kernel
 from models.kernels.vector_math import FAST
 from models.processes import Process
 from products.blocks.paying_chain import Induction, next_month
-from valuation.nested.backward_grid import Span, padded_grid
+from valuation.nested.axes import Span
+from valuation.nested.chains.backward_grid import padded_grid
 from valuation.nested.nodes import MarketNodes, Surface
 from valuation.pricing.deterministic.grid import STENCIL, Grid, locate
+from valuation.pricing.deterministic.mixed_fund import fund_exponent
 
 _MOST_QUIET_MONTHS = 11  # between two passes through the states, each of which clears what wrapped round the grid
 
@@ -151,16 +153,18 @@ def _backward(months: _Months, axis: _Axis, multipliers: Complexes, wanted: Ints
 
 
 @lru_cache(maxsize=2048)
-def _monthly_transform(process: Process, scale: float, width: float, points: int) -> Complexes:
-    return np.exp(process.scaled(scale).exponent(1j * Grid(0.0, width, points).frequencies) / 12)
+def _monthly_transform(process: Process, equity: float, scale: float, width: float, points: int) -> Complexes:
+    exponent = fund_exponent(process.scaled(scale), equity)
+    return np.exp(exponent.cumulant(1j * Grid(0.0, width, points).frequencies) / 12)
 
 
 def surfaces(
-    induction: Induction, process: Process, nodes: MarketNodes, wanted: Ints, span: Span
+    induction: Induction, process: Process, equity: float, nodes: MarketNodes, wanted: Ints, span: Span
 ) -> dict[int, Surface]:
-    """The induction's bounded rest at the start of each wanted month, for invested amounts within `span`."""
+    """The induction's bounded rest at the start of each wanted month, for invested amounts within `span` and a fund
+    with this share of equity."""
     chain, moves, (shifts, scales) = induction.chain, induction.chain.moves, nodes.pairs
-    grid, width, edge = padded_grid(moves, process.volatility, nodes, wanted, span)
+    grid, width, edge = padded_grid(moves, equity * process.volatility, nodes, wanted, span)
     states = np.exp(np.clip(grid.nodes, grid.nodes[edge], grid.nodes[-edge - 1]))
     months = _Months(
         log_drift=np.log(moves.growth),
@@ -175,7 +179,7 @@ def surfaces(
         cash=induction.cash(states),
     )
     months = _Months._make(np.array(values, order="C") for values in months)  # one layout, compiled once
-    transforms = np.array([_monthly_transform(process, float(scale), width, grid.points) for scale in scales])
+    transforms = np.array([_monthly_transform(process, equity, float(scale), width, grid.points) for scale in scales])
     multipliers = transforms * np.exp(np.outer(shifts / 12, 1j * grid.frequencies - 1))
     tables = _backward(months, _Axis(states, grid.low, grid.spacing, edge, grid.filter), multipliers, wanted)
     inner = tables[:, edge:-edge]

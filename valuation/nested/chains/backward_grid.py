@@ -7,6 +7,7 @@ import numpy as np
 
 from models.core import Ints
 from products.blocks.paying_chain import Moves
+from valuation.nested.axes import Span
 from valuation.nested.nodes import MarketNodes
 from valuation.pricing.deterministic.grid import Grid
 
@@ -22,13 +23,6 @@ _JUMP_REACH = 8  # in annual volatilities: how far one month's jump can go
 _MARGIN_LIMITS, _BUFFER_LIMITS = (0.05, 4.5), (0.3, 2.5)
 _LEAST_EDGE = 3  # nodes, for the interpolation's stencil
 _WIDTH_STEP = 0.5  # widths are rounded, so that policies share transforms
-
-
-class Span(NamedTuple):
-    """The least and greatest state that the scenarios reach."""
-
-    least: float
-    greatest: float
 
 
 class PaddedGrid(NamedTuple):

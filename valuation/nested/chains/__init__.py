@@ -1,0 +1,1 @@
+"""Funds that reduce to chains, revalued one by one by the backward recursion."""

@@ -1,0 +1,1 @@
+"""A nested run's tests of its own results."""

@@ -1,0 +1,1 @@
+"""Indexed accounts, netted over the book."""

@@ -1,0 +1,109 @@
+"""Carrying values on the market's nodes back over a crediting period.
+
+With factors, one period's credit and all later ones depend on where x and y then end. The state moves by its own law,
+and the credit's covariance with it is taken to first order, by Stein's lemma.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from models.activity import Activity
+from models.core import Floats
+from models.market import Market
+from models.rates import HullWhite
+from valuation.nested.axes import ScaleAxis, Span, chebyshev, count_for, polynomial_weights
+from valuation.nested.nodes import MarketNodes
+from valuation.nested.smiles.sums import has_peak
+from valuation.nested.stage import Outlook
+
+# By reach. A one-year option bends sharply with the market, and more so if the index's law has a peak.
+_SCALE_NODES, _SCALE_NODES_WITH_A_PEAK, _RATE_NODES_WITH_A_PEAK = (
+    {0.0: 5, 0.3: 9},
+    {0.0: 9, 0.3: 19},
+    {0.0: 9, 0.02: 17},
+)
+_PEAKED_TERM = 1.0  # years
+_RATE_DEVIATIONS = 4.5  # that the nodes reach beyond the scenarios, for x later on
+_LEAST_RATE_REACH = 0.02  # so that a month's step in x is small beside the nodes' span
+_HERMITE_POINTS = 12
+_SCORES = np.linspace(-4.4, 4.4, 45)  # of the quantiles of y
+
+
+def credit_nodes(outlook: Outlook) -> MarketNodes:
+    shifts, factors = outlook.all_shifts, outlook.market.factors
+    if factors.rates:
+        beyond = (
+            _RATE_DEVIATIONS * float(np.sqrt(factors.rates.state_variance(outlook.longest / 12))) + _LEAST_RATE_REACH
+        )
+        shifts = Span(shifts.least - beyond, shifts.greatest + beyond)
+    is_peaked = has_peak(outlook.market, _PEAKED_TERM)
+    count = max(len(outlook.rate_nodes(shifts)), count_for(shifts.reach, _RATE_NODES_WITH_A_PEAK) * is_peaked)
+    axis = ScaleAxis.spanning(
+        outlook.all_scales, bool(factors.activity), _SCALE_NODES_WITH_A_PEAK if is_peaked else _SCALE_NODES
+    )
+    return MarketNodes(chebyshev(shifts, count), axis)
+
+
+class _Moves(NamedTuple):
+    """Matrices from values at the nodes at a period's end: to their mean from each node at its start, and to their
+    regression slope on the state at the end."""
+
+    mean: Floats
+    slope: Floats
+
+
+def _moves(weights: Floats, surprises: Floats, chances: Floats) -> _Moves:
+    """`weights` are shaped (nodes, outcomes, nodes), and `surprises` broadcast to (nodes, outcomes)."""
+    of_slope = chances * surprises / ((chances * surprises**2).sum(axis=-1, keepdims=True) + 1e-30)
+    return _Moves(chances @ weights, (of_slope[..., None] * weights).sum(axis=1))
+
+
+@lru_cache(maxsize=256)
+def _of_rates(rates: HullWhite, years: float, nodes: bytes) -> _Moves:
+    """In the forward measure of the period's end."""
+    shifts, (scores, chances) = np.frombuffer(nodes), special.roots_hermitenorm(_HERMITE_POINTS)
+    surprises = np.sqrt(rates.state_variance(years)) * scores
+    means = shifts * np.exp(-rates.reversion * years) - (rates.sigma * rates.duration(years)) ** 2 / 2
+    weights = polynomial_weights(shifts, np.add.outer(means, surprises).ravel())
+    return _moves(weights.reshape(len(shifts), len(scores), -1), surprises, chances / chances.sum())
+
+
+@lru_cache(maxsize=256)
+def _of_activity(activity: Activity, years: float, places: bytes, offset: float) -> _Moves:
+    axis, chances = ScaleAxis(np.frombuffer(places), offset), np.exp(-(_SCORES**2) / 2)
+    chances /= chances.sum()
+    starts = (Activity(scale**2, activity.reversion, activity.sigma) for scale in axis.scales)
+    levels = np.array([start.quantiles(years, special.ndtr(_SCORES)) for start in starts])
+    weights = axis.weights(np.sqrt(np.maximum(levels, 0.0)).ravel()).reshape(*levels.shape, -1)
+    return _moves(weights, levels - (levels @ chances)[:, None], chances)
+
+
+class Carried(NamedTuple):
+    """Discounted to an earlier date: the mean of some later values, and their slopes in the x and the y of then."""
+
+    mean: Floats
+    by_shift: Floats
+    by_activity: Floats
+
+
+def carried_back(values: Floats, market: Market, nodes: MarketNodes, month: int, end: int) -> Carried:
+    """From the start of month `end` to that of `month`. The last axis of the values is the nodes."""
+    years, rates, activity, axis = (end - month) / 12, market.factors.rates, market.factors.activity, nodes.axis
+    discount = market.term_structure.price(month / 12, years, nodes.pairs.shifts)
+    if not market.factors or np.ptp(values, axis=-1).max() == 0:
+        return Carried(discount * values, np.zeros(values.shape), np.zeros(values.shape))
+    x = (
+        _of_rates(rates, years, nodes.shifts.tobytes())
+        if rates
+        else _Moves(*np.multiply.outer([1, 0], np.eye(len(nodes.shifts))))
+    )
+    y = (
+        _of_activity(activity, years, axis.places.tobytes(), axis.offset)
+        if activity
+        else _Moves(*np.multiply.outer([1, 0], np.eye(len(axis))))
+    )
+    pairs = ((x.mean, y.mean), (x.slope, y.mean), (x.mean, y.slope))
+    return Carried(*(discount * (values @ np.kron(first, second).T) for first, second in pairs))

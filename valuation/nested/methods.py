@@ -1,0 +1,61 @@
+"""Which method revalues each contract inside scenarios, by what it reduces to."""
+
+from enum import IntEnum
+
+import numpy as np
+
+from models.core import Ints
+from models.processes import Subordinated
+from products.blocks.credits import Credits
+from products.contract.contracts import Contracts, Form
+from valuation.basis import Basis
+from valuation.book import Book
+from valuation.nested.credits.book import can_be_netted
+from valuation.pricing.engine import NotApplicable
+from valuation.pricing.registry import AUTO
+
+NESTED_ENGINES = ("lbsc", "fourier")
+_CALM = 0.02  # a fund with less volatility has values with kinks in the market's state, which nodes cannot follow
+_FEWEST_FOR_FOURIER_TO_NET = 300  # linear funds; fewer are revalued sooner one by one
+
+
+class Method(IntEnum):
+    NETTED_PUTS = 0
+    NETTED_CREDITS = 1
+    RECURSION = 2
+    REGRESSION = 3
+
+
+def inner_engine(basis: Basis, engine: str) -> tuple[str, list[str]]:
+    """The engine that will price the blocks, and a note if it is not the one asked for."""
+    engine, process = "lbsc" if engine in (AUTO, "lbsc-corrected") else engine, basis.market.process
+    if engine not in NESTED_ENGINES:
+        raise NotApplicable(
+            f"{engine} cannot revalue inside scenarios. Engines that apply: {', '.join(NESTED_ENGINES)}"
+        )
+    if engine == "fourier" and basis.factors:
+        raise NotApplicable(
+            "fourier cannot revalue in a market with a rate model or an activity. Engines that apply: lbsc"
+        )
+    if engine == "lbsc" and not (basis.factors or isinstance(process, Subordinated)):
+        return "fourier", [f"{process.name} has no usable stochastic clock, so fourier revalued in place of lbsc"]
+    return engine, []
+
+
+def _methods(contracts: Contracts, basis: Basis, nets_puts: bool) -> Ints:
+    forms, market = contracts.forms(basis.assumptions), basis.market
+    has_recursion = (not market.factors) & (contracts.mix().equity * market.process.volatility >= _CALM)
+    methods = np.where(has_recursion & (forms <= Form.VARYING_CHAINS), Method.RECURSION, Method.REGRESSION)
+    methods[(forms == Form.PUTS) & (nets_puts | ~has_recursion)] = Method.NETTED_PUTS
+    if (rows := np.flatnonzero(forms == Form.CREDITS)).size:
+        credits = contracts[rows].reduction(basis.assumptions, market.curve)
+        assert isinstance(credits, Credits)
+        methods[rows[can_be_netted(credits, market)]] = Method.NETTED_CREDITS
+    return methods
+
+
+def methods_of(book: Book, basis: Basis, engine: str) -> Ints:
+    """Each row's Method."""
+    linear = np.count_nonzero(book.column(lambda contracts: contracts.forms(basis.assumptions) == Form.PUTS))
+    nets_puts = engine == "lbsc" or linear >= _FEWEST_FOR_FOURIER_TO_NET
+    return book.column(lambda contracts: _methods(contracts, basis, nets_puts)).astype(np.intp)

@@ -1,0 +1,1 @@
+"""Contracts without blocks, revalued by regression on shared inner paths."""

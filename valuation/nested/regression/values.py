@@ -1,0 +1,150 @@
+"""Contracts without blocks in every scenario.
+
+Each is aged by its monthly rules. At each year end it is projected from a few of its states, on shared inner paths, and
+a spline through those values gives the others.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from models.core import Floats, Ints
+from models.draws import stream
+from products.blocks.columns import groups
+from products.contract.contracts import Contracts, State
+from products.contract.projection import Projection, projections_of
+from products.contract.rules import Paths
+from scenarios.fixings import FixingGrid
+from valuation.nested.ageing import aged_by_month, beyond_units
+from valuation.nested.axes import ScaleAxis, Span
+from valuation.nested.regression.fits import Features, Fit
+from valuation.nested.regression.inner import REPLICATES, InnerRun, Starts
+from valuation.nested.stage import RATE_BUMP, MarketState, Stage
+from valuation.nested.sums import Piece, Sums
+from valuation.portfolio.factors.paths import calendar_keys
+from valuation.portfolio.views import View, views_of
+from valuation.pricing.factors.clock_sums import Shares
+
+# Paths are shared out by size over a book, so that its noise is about that of this many. Empirical, as are the rest.
+_PATHS_A_BOOK, _PATH_LIMITS = 16384, (64, 8192)
+_STARTS, _STARTS_IN_A_PROJECTION = 128, 96
+_SCALE_NODES = {0.0: 3, 0.15: 5, 0.6: 7}
+_POLICIES_A_PIECE, _PATHS_A_PIECE = 48, 8192
+_SECANT_DEVIATIONS, _LEAST_SECANT = 1.25, 0.01
+
+
+def _state_of(projection: Projection, month: int) -> State:
+    return {name: values[: None if month else 1] for name, values in projection.state().items()}
+
+
+class _Exposures:
+    """A fit serves at year ends alone. So a month's delta is a secant: the policy is taken to the next year end along
+    the forward path, after a move of the asset up or down by about what the rest of the year can bring."""
+
+    def __init__(self, projection: Projection, view: View, stage: Stage, fits: dict[int, Fit]) -> None:
+        self.projection, self.view, self.stage, self.fits = projection, view, stage, fits
+        still = np.ones((stage.months, 1))
+        self.fixings = FixingGrid(view.fixings).bridge(stream(0), still, view.phase, 0.0, view.highest)
+
+    def _values(self, month: int, state: State, market: MarketState, moves: Floats) -> Floats:
+        """Of the options and of the base, on each path."""
+        stage, end, terms = self.stage, month // 12 * 12 + 12, self.stage.market.term_structure
+        deflators = np.ones((end + 1, len(moves)))
+        deflators[month:] = terms.price(month / 12, np.arange(end + 1 - month)[:, None] / 12, market.shifts)
+        growth = (
+            deflators[:-1]
+            / deflators[1:]
+            * (1.0 if self.view.holds_units else np.exp(-stage.market.dividend_yield / 12))
+        )
+        growth[month] *= moves
+        self.projection.begin(len(moves), state)
+        self.projection.advance(Paths(growth, growth * self.fixings[:end], np.ones(end + 1), deflators), month, end)
+        paid = self.projection.collect()
+        values = np.array([paid.options, beyond_units(paid, self.view.holds_units)])
+        return (
+            values + deflators[-1] * self.fits[end].values(self.projection.state(), market)
+            if end in self.fits
+            else values
+        )
+
+    def add(self, month: int, state: State, count: float, sums: Sums) -> None:
+        stage, market = self.stage, self.stage.state(month)
+        deviation = self.view.equity * stage.market.process.volatility * np.sqrt(1 - month % 12 / 12)
+        secant, states = (
+            max(_SECANT_DEVIATIONS * deviation, _LEAST_SECANT),
+            [market, market.bumped()][: 1 + stage.moves_rates(month)],
+        )
+        moves = np.tile(np.repeat(np.exp([secant, -secant]) / np.cosh(secant), len(market.shifts)), len(states))
+        markets = MarketState(*(np.concatenate([np.tile(each, 2) for each in both]) for both in zip(*states)))
+        copies = {name: np.tile(values, 2 * len(states)) for name, values in state.items()}
+        values = count * self._values(month, copies, markets, moves).reshape(2, len(states), 2, -1)
+        options, base = (values[:, 0, 0] - values[:, 0, 1]) / (2 * np.tanh(secant))
+        rho = (values[:, -1] - values[:, 0]).sum(axis=(0, 1)) / (2 * RATE_BUMP)
+        sums.expose(month, stage.market, Shares(self.view.equity, self.view.bonds), options, base, rho)
+
+
+@dataclass(frozen=True, eq=False)
+class RegressionPiece:
+    """Its contracts have equal `calendar_keys`."""
+
+    segment: int
+    contracts: Contracts
+    paths: Ints
+
+    def _design(
+        self, projection: Projection, paths: Paths, stage: Stage, axis: ScaleAxis, scales: Floats
+    ) -> Iterator[tuple[Features, Starts]]:
+        most = _STARTS_IN_A_PROJECTION if stage.outlook.hedged else _STARTS
+        projection.begin(len(stage))
+        for month in range(0, min(stage.months + 1, projection.months), 12):
+            projection.advance(paths, max(month - 12, 0), month)
+            if month in stage.outlook.dates:
+                state = _state_of(projection, month)
+                features = Features.of(state, stage.market, (projection.months - month) / 12, axis)
+                yield features, features.starts(month, state, stage.state(month), scales, most)
+
+    def _fits(self, projections: list[Projection], views: list[View], stage: Stage) -> list[dict[int, Fit]]:
+        factors = stage.market.factors
+        span = Span.of(stage.scenarios.volatility_scale, factors.opening_scale)
+        axis = ScaleAxis.spanning(span, bool(factors.activity), _SCALE_NODES)
+        scales = np.union1d(axis.scales[~np.isclose(axis.scales, factors.opening_scale)], factors.opening_scale)
+        designs = [
+            list(self._design(each, stage.paths(view), stage, axis, scales)) for each, view in zip(projections, views)
+        ]
+        inner = InnerRun(self.contracts, self.paths, stage.market, scales, (stage.seed, int(self.contracts.row[0])))
+        found = inner.values(projections, [[starts for _, starts in design] for design in designs])
+        return [
+            {starts.month: Fit.of(features, starts, scales, values) for (features, starts), values in zip(design, own)}
+            for design, own in zip(designs, found, strict=True)
+        ]
+
+    def follow(self, stage: Stage) -> Sums:
+        sums, views = Sums.on(stage), views_of(self.contracts)
+        projections, spares = (projections_of(self.contracts, stage.outlook.assumptions) for _ in range(2))
+        replicates = np.zeros((REPLICATES, *sums.option.shape))
+        for count, view, fits in zip(self.contracts.count, views, self._fits(projections, views, stage), strict=True):
+            projection, exposures = projections.pop(0), _Exposures(spares.pop(0), view, stage, fits)
+            for month in aged_by_month(projection, stage.paths(view), count, sums):
+                if month in fits:
+                    option, base, *each = count * fits[month].with_replicates(
+                        _state_of(projection, month), stage.state(month)
+                    )
+                    sums.owe(month, option, base)
+                    replicates[:, month // 12] += each
+                    sums.variance[month // 12] += (count * fits[month].typical_miss) ** 2
+                if month < len(sums.option_delta):
+                    exposures.add(month, _state_of(projection, month), count, sums)
+        replicates[:, 1:] -= replicates[:, :1] / stage.discount[12::12, None]  # a loss is a change from today
+        sums.variance += replicates.var(axis=0, ddof=1) / REPLICATES
+        return sums
+
+
+def regression_pieces(products: list[Contracts], segments: Ints) -> Iterator[Piece]:
+    total = sum(contracts.size.sum() for contracts in products) + 1e-100
+    for contracts in products:
+        paths = (2 ** np.round(np.log2(np.clip(_PATHS_A_BOOK * contracts.size / total, *_PATH_LIMITS)))).astype(np.intp)
+        for rows in groups(segments[contracts.row], *calendar_keys(contracts)):
+            work = np.cumsum(np.maximum(paths[rows] / _PATHS_A_PIECE, 1 / _POLICIES_A_PIECE))
+            for some in groups(np.ceil(work - 1e-9)):
+                yield RegressionPiece(int(segments[contracts.row[rows[0]]]), contracts[rows[some]], paths[rows[some]])

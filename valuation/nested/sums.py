@@ -1,0 +1,83 @@
+"""What a revaluation gives: totals over policies, in every scenario."""
+
+from dataclasses import dataclass, fields
+from typing import Any, Protocol, Self
+
+import numpy as np
+
+from models.core import Floats
+from models.market import Market
+from valuation.nested.stage import Stage
+from valuation.pricing.factors.clock_sums import Shares
+
+
+@dataclass(eq=False)
+class Sums:
+    """The last axis is the scenarios. `outgo` and `liability` are the general account's, beyond the units, and include
+    the options.
+
+    Flows are by month, and discounted to today along the scenario. Values are of today and each year end, at their
+    own dates. Exposures are at each month's start, and are kept for a hedge alone: the derivatives of the option value
+    and of the liability in the log of the index, and that of the liability in the rate shift.
+    """
+
+    option_paid: Floats
+    outgo: Floats
+    option: Floats
+    liability: Floats
+    units: Floats
+    option_delta: Floats
+    liability_delta: Floats
+    liability_rho: Floats
+    variance: Floats  # of the estimates of `option` by regression
+
+    @classmethod
+    def empty(cls, months: int, scenarios: int, hedged: bool) -> Self:
+        flows, values = np.zeros((2, months, scenarios)), np.zeros((4, months // 12 + 1, scenarios))
+        return cls(*flows, *values[:3], *np.zeros((3, months * hedged, scenarios)), values[3])
+
+    @classmethod
+    def on(cls, stage: Stage) -> Self:
+        return cls.empty(stage.months, len(stage), stage.outlook.hedged)
+
+    def __getitem__(self, scenarios: Any) -> Self:
+        """A slice gives a view."""
+        return type(self)(*(getattr(self, field.name)[:, scenarios] for field in fields(self)))
+
+    def add(self, other: "Sums") -> None:
+        for field in fields(self):
+            getattr(self, field.name)[:] += getattr(other, field.name)
+
+    def pay(self, month: int, options: Floats | float, base: Floats | float) -> None:
+        self.option_paid[month] += options
+        self.outgo[month] += options + base
+
+    def owe(self, month: int, options: Floats | float, base: Floats | float) -> None:
+        """At a year end."""
+        self.option[month // 12] += options
+        self.liability[month // 12] += options + base
+
+    def expose(
+        self,
+        month: int,
+        market: Market,
+        mix: Shares,
+        options: Floats | float,
+        base: Floats | float,
+        rho: Floats | float,
+    ) -> None:
+        """From derivatives in the log of a fund of this mix, and that of the liability in the shift at a given fund."""
+        self.option_delta[month] += mix.equity * options
+        self.liability_delta[month] += mix.equity * (options + base)
+        self.liability_rho[month] += rho - mix.bonds * market.term_structure.duration(market.bond_term) * (
+            options + base
+        )
+
+
+class Piece(Protocol):
+    """Some of one segment's contracts, ready to be revalued."""
+
+    @property
+    def segment(self) -> int: ...
+
+    def follow(self, stage: Stage) -> Sums: ...
