@@ -3,13 +3,17 @@
 import platform
 import sys
 
-from benchmarks import engines, full_market, portfolio, scenario_sets, variance
+from benchmarks import engines, full_market, nested, portfolio, scenario_sets, variance
 from valuation.workers import available_threads
 
 BENCHMARKS = {
     "value": portfolio.value,
     "unshared": portfolio.unshared,
-    "risk": portfolio.risk,
+    "risk": nested.risk,
+    "risk-million": nested.risk_of_a_million,
+    "alm": nested.alm,
+    "nested-engines": nested.engines,
+    "nested-accuracy": nested.accuracy,
     "market": full_market.accuracy,
     "market-sample": full_market.sample,
     "sets": scenario_sets.large_set,

@@ -37,12 +37,6 @@ def unshared() -> Iterator[str]:
     yield _run("value", 100_000, unshared=True)[2] + ", each with its own fee and premium term"
 
 
-def risk() -> Iterator[str]:
-    for engine in ("lbsc", "fourier"):
-        words = _run("risk", 10_000, "--scenarios", 10_000, "--engine", engine)[2]
-        yield f"{engine}, 10,000 scenarios, {words} (target above 1×, under 2 GB)"
-
-
 def startup() -> Iterator[str]:
     with TemporaryDirectory() as name:
         whole_process("demo", "--out", Path(name) / "demo.xlsx")

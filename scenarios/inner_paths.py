@@ -14,15 +14,17 @@ class InnerPaths:
     """The rates' x starts at 0. A draw is one scrambled Sobol set, with an entry for each of `scales`."""
 
     def __init__(self, market: Market, scales: Floats, dates: Floats) -> None:
-        self.market, self.dates, self.steps = market, dates, np.diff(dates)
+        self.market, self.scales, self.dates, self.steps = market, scales, dates, np.diff(dates)
         self.at_scales = [PricingPaths(market.at_scale(float(scale)), dates) for scale in scales]
 
     def _on_one_clock(self, scores: Scores) -> list[ClockPaths]:
-        """A scale on the process leaves its clock alone, so each scale reads the same stream."""
-        lengths, seed = np.repeat(self.steps[:, None], scores.paths, axis=1), scores.rng.integers(2**62)
-        processes = (paths.market.own_process for paths in self.at_scales)
+        """A scale multiplies the process's log increments, whose draws so serve every scale."""
+        lengths, process = np.repeat(self.steps[:, None], scores.paths, axis=1), self.market.own_process
+        means, variances = process.given_clock(scores.rng, lengths)
+        means += process.convexity * lengths
         return [
-            ClockPaths(lengths, *process.given_clock(np.random.default_rng(seed), lengths)) for process in processes
+            ClockPaths(lengths, scale * means - paths.market.own_process.convexity * lengths, scale**2 * variances)
+            for scale, paths in zip(self.scales, self.at_scales, strict=True)
         ]
 
     def _in_business_time(self, scores: Scores) -> list[ClockPaths]:

@@ -12,6 +12,7 @@ import pandas as pd
 import pytest
 from scipy.optimize import brentq
 
+import valuation
 from products.buffered import Buffered
 from products.catalogue import PRODUCTS
 from products.contract.contracts import Form
@@ -39,9 +40,10 @@ CALLS = {
     "stress": ("stress", RULE_ALONE, MARKET | {"sensitivities": {"Fall": {"equity": -0.1}}}, {}),
     "solve": ("solve", RULE_ALONE, MARKET, {"column": "participation"}),
     "explain": ("explain", RULE_ALONE, MARKET, {"policy_id": "A"}),
-    "risk": ("risk", RULE_ALONE, MARKET, {}),
+    "risk": ("risk", RULE_ALONE, MARKET, {"scenarios": 2000}),
     "reduced value": ("value", REDUCED, MARKET, {}),
-    "reduced risk": ("risk", REDUCED, MARKET | {"real_world": {"expected_return": 0.07}}, {"scenarios": 2000}),
+    "reduced risk": ("risk", REDUCED, MARKET, {"scenarios": 2000}),
+    "alm": ("alm", RULE_ALONE, MARKET, {"scenarios": 20}),
     "wrong reduction": ("value", pd.concat([*[REDUCED] * 300, WRONG]).drop(columns="policy_id"), MARKET, {}),
     "guarantee": ("value", ENHANCED, MORTAL, {}),
 }
@@ -83,8 +85,13 @@ def test_a_monthly_rule_alone_is_stressed_and_solved(results):
     assert results["solve"]["table"]["participation"][0] == pytest.approx(fair, rel=0.005)
 
 
-def test_a_reduction_makes_it_exact_and_opens_the_nested_run(results):
-    assert "monthly_ratchet, which has a monthly rule alone, cannot be revalued" in results["risk"]
+def test_a_monthly_rule_alone_is_revalued_inside_scenarios(results):
+    found, exact = (results[name]["table"]["net_loss"] for name in ("risk", "reduced risk"))
+    assert (found - exact).abs().max() < 0.02 * exact.max()
+    assert all(results[name]["checks"]["passed"].all() for name in ("risk", "alm"))
+
+
+def test_a_reduction_makes_it_exact(results):
     row = results["reduced value"]["table"].iloc[0]
     assert (row["engine"], row["bel"]) == ("fourier", pytest.approx(liability(), abs=1e-3))
     assert results["reduced risk"]["checks"]["passed"].all()
@@ -150,3 +157,12 @@ def test_a_slip_in_a_rule_is_named(members, message):
     contracts, valuer = variant(**members)
     with pytest.raises((TypeError, NameError), match=message):
         valuer.value(contracts, Route.PROJECTION)
+
+
+def test_state_that_no_term_holds_is_revalued_and_audited(monkeypatch):
+    """With a rule alone, those who left a segment are still held in the projection at the horizon."""
+    monkeypatch.setattr(Buffered, "_unreduced", lambda contracts: {"buffered": ~contracts.nowhere()})
+    policy = buffered(crediting_years=3, term_months=36, duration_months=6, index_ratio=0.95, cap=0.4)
+    summary = valuation.risk(policy, MARKET | {"decrements": {"lapse": 0.3}}, scenarios=4000).summary
+    assert (summary["revaluation"]["regression"], summary["checks_passed"]) == (1, True)
+    assert abs(summary["net_loss"]["mean"]) < 3.5 * summary["net_loss"]["mean_error"]

@@ -2,11 +2,14 @@
 
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import valuation
 from valuation.inputs.basis.workbook import FORMAT_VERSION
-from valuation.inputs.loading import Inputs
+from valuation.inputs.files.sources import Reading
+from valuation.inputs.loading import Inputs, load_basis
+from valuation.inputs.market.scenario_files import read_scenarios
 
 FOLDER = Path(__file__).parent
 
@@ -36,3 +39,16 @@ def test_the_text_files_of_format_3_give_their_mixes_and_factors():
     assert list(contracts.bond_share) == pytest.approx([0.35, 0, 0.3, 0.2625, 0.35])
     assert (basis.factors.rates.sigma, basis.factors.activity.sigma, basis.bond_term) == (0.008, 1.5, 6)
     assert book.notes == ()
+
+
+def test_a_scenario_file_with_monthly_states_is_read_whole():
+    files = FOLDER / "format_3"
+    found = valuation.martingale_test(files / "scenarios.csv", files / "basis.toml")
+    assert len(found) == 12
+    basis = load_basis(files / "basis.toml", reading := Reading())
+    world = read_scenarios(
+        files / "scenarios.csv", reading, 1, basis.real_world.resolved(basis.process, basis.factors), 1
+    )
+    stored = pd.read_csv(files / "scenarios.csv")
+    assert list(world.monthly_shifts[4]) == pytest.approx(list(stored["rate_shift_month_5"]))
+    assert list(world.monthly_scales[11]) == pytest.approx(list(stored["volatility_scale_1"]))

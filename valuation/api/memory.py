@@ -41,5 +41,6 @@ def require_room(scenarios: int, bytes_each: float) -> None:
         rounded = fitting - fitting % 10 ** max(int(math.log10(max(fitting, 1))) - 1, 0)
         needed = (scenarios * bytes_each + _FOR_THE_REST) / 1e9
         raise ModelError(
-            f"{scenarios:,} scenarios need about {needed:.1f} GB of memory, and {free / 1e9:.1f} GB is free; {rounded:,} would fit"
+            f"{scenarios:,} scenarios need about {needed:.1f} GB of memory, and {free / 1e9:.1f} GB is free; "
+            f"{rounded:,} would fit"
         )

@@ -12,12 +12,13 @@ from valuation.nested.run import NestedRun
 from valuation.portfolio.run import value_book
 from valuation.pricing.registry import AUTO
 
+_MOST_VALUED = 20_000  # policies
+
 
 def todays_values(nested: NestedRun) -> Standing | None:
-    """Each row's, as `value` gives them. In a market with factors that is too slow for a book that the audit samples,
-    and the run's own totals serve."""
+    """Each row's, as `value` gives them. Where that would take as long as the run, the run's own totals serve."""
     book, basis = nested.book, nested.basis
-    if basis.factors and len(book) > sample_size(nested):
+    if len(book) > (sample_size(nested) if basis.factors else _MOST_VALUED):
         return None
     return Standing.of(value_book(book, basis, AUTO, nested.settings), book, basis)
 

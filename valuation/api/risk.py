@@ -126,9 +126,8 @@ def risk(
         table = pd.DataFrame(
             columns | ({"regression_error": found.regression_errors} if methods["regression"] else {}), copy=False
         )
-        audited = audit(
-            nested, world, Reported(*(table[name].to_numpy() for name in LOSSES), 1, is_discounted=True), level, today
-        )
+        reported = Reported(table["option_loss"].to_numpy(), table["net_loss"].to_numpy(), year=1, is_discounted=True)
+        audited = audit(nested, world, reported, level, today)
 
         options, liabilities = found.opening if today is None else (np.bincount(segments, each) for each in today[:2])
         bel = float(liabilities.sum() + book.units.sum())

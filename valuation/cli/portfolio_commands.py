@@ -52,9 +52,9 @@ def _show_explanation(result: Any) -> None:
 
 
 def _show_audit(result: Any) -> None:
-    from valuation.reports.risk import audit_line
+    from valuation.reports.risk import audit_line, revaluation_line
 
-    print(f"\n{audit_line(result.summary['audit'])}")
+    print(f"\n{revaluation_line(result.summary)}\n{audit_line(result.summary['audit'])}")
 
 
 def _show_set_tests(result: Any) -> None:

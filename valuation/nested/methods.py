@@ -34,9 +34,7 @@ def inner_engine(basis: Basis, engine: str) -> tuple[str, list[str]]:
             f"{engine} cannot revalue inside scenarios. Engines that apply: {', '.join(NESTED_ENGINES)}"
         )
     if engine == "fourier" and basis.factors:
-        raise NotApplicable(
-            "fourier cannot revalue in a market with a rate model or an activity. Engines that apply: lbsc"
-        )
+        return "lbsc", ["fourier has no recursion in a market with factors, so lbsc revalued in its place"]
     if engine == "lbsc" and not (basis.factors or isinstance(process, Subordinated)):
         return "fourier", [f"{process.name} has no usable stochastic clock, so fourier revalued in place of lbsc"]
     return engine, []
@@ -57,5 +55,5 @@ def _methods(contracts: Contracts, basis: Basis, nets_puts: bool) -> Ints:
 def methods_of(book: Book, basis: Basis, engine: str) -> Ints:
     """Each row's Method."""
     linear = np.count_nonzero(book.column(lambda contracts: contracts.forms(basis.assumptions) == Form.PUTS))
-    nets_puts = engine == "lbsc" or linear >= _FEWEST_FOR_FOURIER_TO_NET
+    nets_puts = engine == "lbsc" or int(linear) >= _FEWEST_FOR_FOURIER_TO_NET
     return book.column(lambda contracts: _methods(contracts, basis, nets_puts)).astype(np.intp)

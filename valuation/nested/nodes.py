@@ -50,10 +50,24 @@ class MarketNodes:
         return MarketState(np.repeat(self.shifts, len(self.axis)), np.tile(self.axis.scales, len(self.shifts)))
 
     def weights(self, state: MarketState) -> Floats:
-        """Shaped (scenarios, nodes)."""
-        return np.ascontiguousarray(
-            jointly(polynomial_weights(self.shifts, state.shifts), self.axis.weights(state.scales))
-        )
+        return NodeWeights(self, state).joint
+
+
+class NodeWeights:
+    """Of some states on the nodes, each shaped (states, nodes of its axis)."""
+
+    def __init__(self, nodes: MarketNodes, state: MarketState) -> None:
+        self.nodes, self.state = nodes, state
+        self.by_shift, self.by_scale = polynomial_weights(nodes.shifts, state.shifts), nodes.axis.weights(state.scales)
+
+    @cached_property
+    def joint(self) -> Floats:
+        """Shaped (states, all nodes)."""
+        return np.ascontiguousarray(jointly(self.by_shift, self.by_scale))
+
+    def read(self, values: Floats) -> Floats:
+        """In each state, from one value a node."""
+        return np.einsum("sk,sk->s", self.by_shift @ values.reshape(len(self.nodes.shifts), -1), self.by_scale)
 
 
 @kernel(fastmath=FAST, error_model="numpy")

@@ -55,8 +55,9 @@ class Outlook:
     def of(cls, market: Market, assumptions: Assumptions, scenarios: Scenarios, longest: int, hedged: bool) -> Self:
         def spans(today: float, at_year_ends: Floats, monthly: Floats | None) -> list[Span]:
             found = [Span.of(states) for states in (today, *at_year_ends)]
-            for year in range(scenarios.years if hedged else 0) if monthly is not None else ():
-                found[year] = Span.of(np.array(found[year]), monthly[12 * year : 12 * year + 11])
+            if hedged and monthly is not None:
+                for year in range(scenarios.years):
+                    found[year] = Span.of(np.array(found[year]), monthly[12 * year : 12 * year + 11])
             return found
 
         growth, moves = np.zeros(len(scenarios)), [0.0]
@@ -109,7 +110,7 @@ class Rates(NamedTuple):
     weights: Floats
 
     def value(self, amounts: Floats) -> Floats:
-        """In each scenario, of present values on today's curve that are due at this month's start and each later one."""
+        """In each scenario, of present values on today's curve that are due at the start of each month from now."""
         return amounts @ self.over_forward[: amounts.shape[-1]] @ self.weights
 
     def slope(self, amounts: Floats) -> Floats:
@@ -170,7 +171,7 @@ class Stage:
         if month not in self._rates:
             terms, shifts = self.market.term_structure, self.state(month).shifts
             nodes = self.outlook.rate_nodes(self.outlook.shifts[month // 12] if month else Span(0.0, 0.0))
-            years = np.arange(max(self.outlook.longest - month, 0) + 1) / 12
+            years = np.arange(self.outlook.longest + 1) / 12
             over_forward = terms.over_forward(month / 12, years[:, None], nodes)
             self._rates[month] = Rates(over_forward, terms.duration(years), polynomial_weights(nodes, shifts).T)
         return self._rates[month]

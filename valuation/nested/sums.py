@@ -33,8 +33,10 @@ class Sums:
 
     @classmethod
     def empty(cls, months: int, scenarios: int, hedged: bool) -> Self:
-        flows, values = np.zeros((2, months, scenarios)), np.zeros((4, months // 12 + 1, scenarios))
-        return cls(*flows, *values[:3], *np.zeros((3, months * hedged, scenarios)), values[3])
+        option_paid, outgo = np.zeros((2, months, scenarios))
+        option, liability, units, variance = np.zeros((4, months // 12 + 1, scenarios))
+        option_delta, liability_delta, liability_rho = np.zeros((3, months * hedged, scenarios))
+        return cls(option_paid, outgo, option, liability, units, option_delta, liability_delta, liability_rho, variance)
 
     @classmethod
     def on(cls, stage: Stage) -> Self:

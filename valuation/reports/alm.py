@@ -5,7 +5,7 @@ import pandas as pd
 from valuation.reports.charts import Chart, money_axis
 from valuation.reports.closing import basis_line, write_verdict
 from valuation.reports.pages import BLUE, NAVY, Range, Report
-from valuation.reports.risk import audit_line, write_audit
+from valuation.reports.risk import audit_line, revaluation_line, write_audit
 from valuation.results.alm import MOVEMENTS, Alm
 from valuation.results.labels import label, number_format
 
@@ -25,7 +25,7 @@ def write_alm(report: Report, result: Alm) -> None:
     summary = result.summary
     subtitle = f"{basis_line(result)}  ·  {summary['scenarios']:,} scenarios of {summary['years']} years"
     page = report.page("Summary", "Assets and liabilities", subtitle, portrait=True, one_page=True)
-    page.widths = {0: 42} | dict.fromkeys(range(1, 5), 15)
+    page.widths = {0: 42} | dict.fromkeys(range(1, 5), 17)
     write_verdict(page, result)
     page.text(
         f"Today's liability is {summary['bel']:,.0f} and the surplus {summary['initial_surplus']:,.0f}. "
@@ -38,9 +38,13 @@ def write_alm(report: Report, result: Alm) -> None:
     page.row -= 1
     page.text(
         "Shortfall is a negative surplus at any year end. A deficiency is minus the discounted surplus, "
-        "so a negative CTE is spare capital. Hedge effectiveness is the share of the variance of the guarantees' loss "
-        "that the hedge removes."
+        "so a negative CTE is spare capital. Effectiveness is the share of the variance that a hedge removes."
     )
+    page.text(
+        "Delta-hedged holds futures against the guarantees alone. Net delta holds them against the whole liability, "
+        "fee income included. Net delta and rho adds swaps for the rate risk that the account's bonds leave."
+    )
+    page.text(revaluation_line(summary))
     page.text(audit_line(summary["audit"]))
     page.gap()
     page.section("Fans: percentiles 1, 5, 25, 50, 75, 95 and 99")
@@ -54,7 +58,7 @@ def write_alm(report: Report, result: Alm) -> None:
         both, charts = result.fans[result.fans["measure"] == measure], []
         low, high, is_ratio = both["p1"].min(), both["p99"].max(), measure == "funding_ratio"
         axis: dict[str, object] = {"num_format": "0%" if is_ratio else money_axis(max(-low, high))}
-        if high > low:  # one scale for both strategies, in round steps
+        if high > low:  # one scale for all strategies, in round steps
             step = float(f"{(high - low) / _GRID_STEPS:.0e}")
             bottom, top = low // step * step, -(-high // step) * step
             axis |= {"min": bottom, "max": top, "major_unit": step, "crossing": "min"}
@@ -66,8 +70,10 @@ def write_alm(report: Report, result: Alm) -> None:
                 fan,
                 formats=dict.fromkeys(fan.columns[1:], "0.0%") if is_ratio else {"probability_of_shortfall": "0.0%"},
             )
-            charts.append(_fan_chart(report, where, title, axis))
-        page.charts(*charts, width=740, rows=13)
+            charts.append((where, title))
+        shown = [_fan_chart(report, *each, axis) for each in ([charts[0], charts[-1]] if is_ratio else charts)]
+        for first in range(0, len(shown), 2):
+            page.charts(*shown[first : first + 2], width=790, rows=11)
 
     sheet = report.page(
         "Roll-forward",

@@ -16,24 +16,43 @@ _BINS, _POINTS, _WORST, _WORST_PLOTTED = 40, 1500, 25, 5
 
 def audit_line(found: dict[str, Any]) -> str:
     if not found["policies"]:
-        return "Audit: no policy outlasts the date, so none is revalued."
-    bias = found["lbsc_raw_bias"]
-    text = (
-        f"Audit: {found['policies']} policies revalued directly in {found['scenarios']} scenarios differ by at most "
-        f"{found['error']:.3%} of their largest loss."
+        return "Audit: the book has no policy in force, so none is revalued."
+    policies = f"{found['policies']:,} polic{'y' if found['policies'] == 1 else 'ies'}"
+    whose = f"the whole book of {policies}" if found["whole_book"] else f"a weighted sample of {policies}"
+    return (
+        f"Audit: {whose}, revalued directly in {found['scenarios']} scenarios, differs by at most "
+        f"{found['error']:.3%} of its largest loss, beyond the direct valuation's own error."
     )
-    if bias is None:
-        return text
-    return f"{text} Before anchoring, LBSC's raw bias, its quadrature included, was {bias:+.2%} of the option value."
+
+
+def revaluation_line(summary: dict[str, Any]) -> str:
+    found, engine = summary["revaluation"], {"lbsc": "corrected LBSC"}.get(summary["engine"], summary["engine"])
+    ways = {
+        "netted": f"netted into {found['blocks']:,} blocks and priced by {engine}",
+        "recursion": "by their own recursion",
+        "regression": f"by regression, with a standard error of up to {found['regression_error']:,.0f}",
+    }
+    return f"Policy rows revalued: {'; '.join(f'{found[way]:,} {words}' for way, words in ways.items() if found[way])}."
 
 
 def write_audit(report: Report, table: pd.DataFrame, found: dict[str, Any]) -> None:
-    page = report.page(
-        "Audit",
-        "Audit of the revaluation",
-        "Option values of a sample of policies: as the run found them, and by direct valuation",
+    year = found.get("year")
+    loss = f"payments in year {year}, plus the value at its end, less today's" if year else "as in the Scenarios sheet"
+    page = report.page("Audit", "Audit of the revaluation", f"Losses are {loss}")
+    if table.empty:
+        page.text(audit_line(found))
+        return
+    keys, audited = ["scenario", "why"], "the book" if found["whole_book"] else "the weighted sample"
+    page.section(f"Losses as reported, and those of {audited} by direct revaluation")
+    losses = ["reported_option_loss", "option_loss", "reported_net_loss", "net_loss", "sampling_error"]
+    names = {"option_loss": "direct_option_loss", "net_loss": "direct_net_loss"}
+    page.table(
+        table[[*keys, "rate_shift", "volatility_scale", *losses]].dropna(axis=1, how="all").rename(columns=names)
     )
-    page.table(table.dropna(axis=1, how="all") if len(table) else table)
+    page.section(f"Option value of {audited} at the year end")
+    names = {"interpolated": "in_the_run", "error": "larger_gap_in_a_loss"}
+    values = table[[*keys, "interpolated", "direct", "direct_error", "error", "lbsc_raw_bias"]]
+    page.table(values.dropna(axis=1, how="all").rename(columns=names))
     page.text(audit_line(found))
 
 
@@ -47,7 +66,7 @@ def _measures(result: Risk) -> pd.DataFrame:
     }
     rows |= {"expected_shortfall_low": "   95% interval from", "expected_shortfall_high": "   to"}
     return pd.DataFrame(
-        {"measure": rows.values()} | {loss: [result.summary[loss][name] for name in rows] for loss in LOSSES}
+        {"measure": rows.values()} | {loss: [result.summary[loss][name] for name in rows] for loss in result.losses}
     )
 
 
@@ -65,6 +84,12 @@ def risk_front_page(report: Report, result: Risk, name: str) -> Page:
         "Option loss is the guarantees' own. Net loss is the whole contracts', "
         "less the gain on the units or cash that back them."
     )
+    if "own_funds" in result.summary:
+        page.text(
+            f"Own funds are {result.summary['own_funds']:,.0f} today. "
+            "Their fall also counts what the general account's assets earn."
+        )
+    page.text(revaluation_line(result.summary))
     page.text(audit_line(result.summary["audit"]))
     page.gap()
     page.section("Contributions to expected shortfall")

@@ -21,7 +21,7 @@ _LABELS = {
     "surplus_effectiveness": "Hedge effectiveness on the surplus",
     "final_surplus_sd": "Standard deviation of the final surplus",
     "own_funds_loss": "Fall in own funds",
-    "lbsc_raw_bias": "LBSC raw bias",
+    "lbsc_raw_bias": "LBSC bias",
     "volatility_rmse": "Volatility RMSE",
     "delta_hedged": "Delta-hedged",
     "net_delta_hedged": "Net delta",

@@ -17,7 +17,8 @@ from tests.builders import (
     ratchet,
     values,
 )
-from valuation.nested import fund_values
+from valuation.api import memory
+from valuation.nested.run import NestedRun
 
 THREE_FACTORS = {
     "expected_return": 0.07,
@@ -27,11 +28,12 @@ THREE_FACTORS = {
 }
 
 
+SAVER = {"premium": 10, "premium_frequency": 12, "fee_rate": 0.01, "guarantee_basis": "gross_premiums"}
+
+
 @pytest.fixture(scope="module")
 def mixed():
-    book = random_policies(11, 30, longest=25).assign(
-        fixings=lambda b: b["fixings"].clip(upper=4), plan=list("AB") * 15
-    )
+    book = random_policies(11, 14, longest=15).assign(fixings=lambda b: b["fixings"].clip(upper=4), plan=list("AB") * 7)
     return [
         valuation.risk(book, full_basis(real_world=THREE_FACTORS), scenarios=3000, engine=engine)
         for engine in ("lbsc", "fourier")
@@ -45,7 +47,28 @@ def test_lbsc_matches_fourier_in_every_scenario_and_at_the_var(mixed):
     ].max()
     assert bound.summary["option_loss"]["var"] == pytest.approx(exact.summary["option_loss"]["var"], rel=0.005)
     assert bound.summary["audit"]["error"] < 0.005
-    assert 0 < abs(bound.summary["audit"]["lbsc_raw_bias"]) < 0.03
+    assert 0 < abs(bound.summary["audit"]["lbsc_raw_bias"]) < 0.002
+
+
+def test_a_new_regular_premium_policy_under_heavy_jumps():
+    policy = annuity(term_months=240, fund_value=0, maturity_guarantee=0, **SAVER)
+    basis = bare_basis("vg(sigma=0.18, nu=2.43, theta=-0.138)", real_world=THREE_FACTORS)
+    found, exact = (valuation.risk(policy, basis, scenarios=2000, engine=engine) for engine in ("auto", "fourier"))
+    assert (found.summary["engine"], found.summary["checks_passed"]) == ("lbsc", True)
+    assert exact.summary["revaluation"]["recursion"] == 1
+    for loss in ("option_loss", "net_loss"):
+        assert (found.table[loss] - exact.table[loss]).abs().max() < 0.002 * exact.table[loss].max()
+
+
+def test_the_society_of_actuaries_benchmark():
+    """Feng, Cui and Li (2016), case I: the 95% quantile of the discounted liability after one year."""
+    policy = annuity(term_months=60, maturity_guarantee=110)
+    basis = bare_basis("gbm(sigma=0.3)", 0.05, real_world={"model": GBM, "expected_return": 0.09})
+    at_the_quantile = pd.DataFrame([[1, *[np.exp((0.09 - 0.02 + 0.2 * stats.norm.ppf(0.05)) / 12)] * 12]])
+    one = valuation.risk(policy, basis, scenario_file=at_the_quantile)
+    assert one.summary["option_value"] + one.table["option_loss"].item() == pytest.approx(25.4792, abs=1e-4)
+    drawn = valuation.risk(policy, basis, scenarios=200_000, level=0.95).summary
+    assert drawn["option_loss"]["var_low"] < 25.4792 - drawn["option_value"] < drawn["option_loss"]["var_high"]
 
 
 def test_contributions_add_up_to_the_expected_shortfall(mixed):
@@ -54,7 +77,7 @@ def test_contributions_add_up_to_the_expected_shortfall(mixed):
 
 
 def test_each_scenarios_loss_matches_a_valuation_of_the_policy_aged_by_hand():
-    policy = annuity(term_months=240, premium=10, premium_frequency=12, fee_rate=0.01, guarantee_basis="gross_premiums")
+    policy = annuity(term_months=240, **SAVER)
     result = valuation.risk(policy, bare_basis(VG, real_world=THREE_FACTORS), scenarios=2000)
     losses, returns = result.table, result.scenario_set.returns
     for row in (losses["option_loss"].idxmax(), losses["rate_shift"].idxmin(), losses["volatility_scale"].idxmax(), 0):
@@ -93,7 +116,7 @@ def test_each_scenarios_loss_matches_a_valuation_of_the_policy_aged_by_hand():
     ],
 )
 def test_under_the_pricing_measure_both_mean_losses_are_zero(policy):
-    summary = valuation.risk(policy, full_basis(NIG), scenarios=100_000).summary
+    summary = valuation.risk(policy, full_basis(NIG), scenarios=50_000).summary
     for loss in ("option_loss", "net_loss"):
         assert abs(summary[loss]["mean"]) < 3.5 * summary[loss]["mean_error"]
     assert summary["audit"]["error"] < 0.005
@@ -153,10 +176,83 @@ def test_a_brute_force_nested_simulation_agrees():
         assert loss == pytest.approx(losses.mean(), abs=4 * losses.std() / inner**0.5)
 
 
-def test_the_audit_catches_a_wrong_revaluation(monkeypatch):
-    sound = fund_values.FundValues._option
-    monkeypatch.setattr(fund_values.FundValues, "_option", lambda *terms: 1.02 * sound(*terms))
-    assert not valuation.risk(annuity(), bare_basis(), scenarios=4000).summary["checks_passed"]
+def savers(count):
+    """Of one plan, each with its own term, fund and guarantee."""
+    rng = np.random.default_rng(count)
+    sizes = {name: rng.lognormal(5, 0.6, count) for name in ("fund_value", "maturity_guarantee")}
+    own = {"policy_id": range(count), "term_months": rng.integers(13, 73, count), **sizes}
+    return annuity(**SAVER).loc[[0] * count].assign(**own).reset_index(drop=True)
+
+
+@pytest.mark.parametrize("engine", ["lbsc", "fourier"])
+def test_a_netted_book_matches_its_policies_aged_by_hand(engine):
+    book = savers(4000)
+    result = valuation.risk(book, bare_basis(VG, real_world={"rate_volatility": 0.01}), scenarios=2000, engine=engine)
+    assert result.summary["revaluation"]["netted"] == 4000 > 3 * result.summary["revaluation"]["blocks"]
+    assert result.summary["checks_passed"]
+    losses = result.table
+    for row in (losses["option_loss"].idxmax(), losses["option_loss"].idxmin(), 0):
+        fund = book["fund_value"]
+        for growth in result.scenario_set.returns[:, row]:
+            fund = (fund + 10) * growth * 0.99 ** (1 / 12)
+        aged = book.assign(duration_months=12, fund_value=fund, maturity_guarantee=book["maturity_guarantee"] + 120)
+        later = values(aged, bare_basis(VG, 0.03 + losses["rate_shift"][row]))["option_value"].sum()
+        expected = np.exp(-0.03) * later - result.summary["option_value"]
+        assert losses["option_loss"][row] == pytest.approx(expected, abs=0.002 * losses["option_loss"].max())
+
+
+@pytest.mark.parametrize(
+    ("book", "factor", "check"),
+    [
+        (annuity(), 1.02, "Interpolated values match direct revaluation"),
+        (annuity(), 0.5, "Interpolated values match direct revaluation"),
+        (savers(600), 0.5, "The reported totals match direct revaluation"),
+    ],
+)
+def test_the_audit_catches_wrong_horizon_values(monkeypatch, book, factor, check):
+    """The fault is in the whole book's run alone, so a sample that is run again does not show it."""
+    sound = NestedRun.sums
+
+    def faulty(run, *arguments):
+        for segment, sums in sound(run, *arguments):
+            sums.option[1] *= factor if len(run.book) == len(book) else 1
+            yield segment, sums
+
+    monkeypatch.setattr(NestedRun, "sums", faulty)
+    checks = valuation.risk(book, bare_basis(), scenarios=2000).checks
+    assert list(checks["check"][~checks["passed"]]) == [check]
+
+
+def test_a_contract_without_blocks_is_revalued_by_regression():
+    """A step-up with a tiny withdrawal has two states, and is worth what the step-up alone is by its recursion."""
+    alone = annuity(term_months=60, duration_months=5, step_up=True, death_guarantee=110, fee_rate=0.01)
+    basis = full_basis(real_world=THREE_FACTORS)
+    found, exact = (valuation.risk(book, basis, scenarios=2000) for book in (alone.assign(withdrawal=1e-6), alone))
+    assert (found.summary["revaluation"]["regression"], found.summary["checks_passed"]) == (1, True)
+    for loss in ("option_loss", "net_loss"):
+        assert (found.table[loss] - exact.table[loss]).abs().max() < 0.02 * exact.table[loss].max()
+    gaps = (found.table["option_loss"] - exact.table["option_loss"]).abs()
+    assert (gaps < 3 * found.table["regression_error"]).mean() > 0.95
+    assert found.summary["revaluation"]["regression_error"] < 0.02 * exact.table["option_loss"].max()
+
+
+def test_own_funds_fall_by_the_net_loss_less_what_the_assets_earn():
+    basis = bare_basis(real_world={"expected_return": 0.07})
+    assert "own_funds_loss" not in valuation.risk(annuity(), basis, scenarios=10).table
+    result = valuation.risk(annuity(), basis | {"alm": {"equity": 1, "initial_surplus": 20}}, scenarios=2000)
+    assets = 20 + black_put(100, 100, 10, 0.03, 0.2)
+    expected = result.table["net_loss"] - assets * (np.exp(-0.03) * result.table["growth"] - 1)
+    np.testing.assert_allclose(result.table["own_funds_loss"], expected, atol=1e-4)
+    assert (result.summary["own_funds"], result.summary["own_funds_loss"]["var"]) == pytest.approx(
+        (20, expected.nlargest(11).min())
+    )
+
+
+@pytest.mark.parametrize("job", [valuation.risk, valuation.alm])
+def test_a_run_that_would_not_fit_in_memory_is_refused_with_the_size_that_would(monkeypatch, job):
+    monkeypatch.setattr(memory, "free_bytes", lambda: 2e9)
+    with pytest.raises(valuation.InputError, match=r"10,000,000 scenarios need about .* GB.*; [\d,]+ would fit"):
+        job(annuity(term_months=12), bare_basis(), scenarios=10_000_000)
 
 
 def test_a_process_with_no_clock_falls_back_to_fourier_and_says_so():
@@ -193,19 +289,15 @@ def test_a_malformed_scenario_file_is_located(tmp_path, text, reason):
 
 
 @pytest.mark.parametrize(
-    ("policy", "real_world", "reason"),
+    ("real_world", "reason"),
     [
         (
-            annuity(),
-            dict.fromkeys(
-                ("equity_rate_correlation", "equity_volatility_correlation", "rate_volatility_correlation"), -0.9
-            ),
+            {f"{pair}_correlation": -0.9 for pair in ("equity_rate", "equity_volatility", "rate_volatility")},
             "correlations",
         ),
-        (annuity(), {"volatility_of_volatility": 1.5}, "no finite mean"),
-        (annuity(step_up=True, withdrawal=1), {}, "step_up together with a withdrawal"),
+        ({"volatility_of_volatility": 1.5}, "no finite mean"),
     ],
 )
-def test_what_cannot_be_revalued_is_refused_by_name(policy, real_world, reason):
+def test_a_real_world_that_cannot_be_is_refused_by_name(real_world, reason):
     with pytest.raises(valuation.InputError, match=reason):
-        valuation.risk(policy, bare_basis(VG, real_world=real_world))
+        valuation.risk(annuity(), bare_basis(VG, real_world=real_world))

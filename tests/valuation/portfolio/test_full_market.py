@@ -224,14 +224,6 @@ def test_the_attribution_steps_through_the_markets(tmp_path):
         valuation.value(annuity(), full_basis(), attribution=True)
 
 
-@pytest.mark.parametrize("job", [valuation.risk, valuation.alm])
-def test_the_nested_runs_refuse_what_they_would_ignore(job):
-    with pytest.raises(valuation.InputError, match=r"do not take market\.rate_model"):
-        job(annuity(), BASIS)
-    with pytest.raises(valuation.InputError, match="a fund that is not all equity"):
-        job(annuity(**BALANCED), full_basis())
-
-
 def test_the_full_market_sample_has_three_funds():
     policies, basis = valuation.sample(full_market=True)
     short = policies[policies["term_months"] - policies["duration_months"] <= 12]

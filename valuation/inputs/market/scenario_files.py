@@ -142,7 +142,6 @@ def read_scenarios(source: Source, reading: Reading, years: int | None, real_wor
         real_world.volatility_of_volatility or factors.activity,
     )
     if (shifts is None and draws_shifts) or (scales is None and draws_scales):
-        reading.notes.append(
-            f"{file} holds returns only, so rate and volatility shocks are drawn as {'the basis' if factors else '[real_world]'} says"
-        )
+        source = "the basis" if factors else "[real_world]"
+        reading.notes.append(f"{file} holds returns only, so rate and volatility shocks are drawn as {source} says")
     return real_world.with_shocks(returns, seed, shifts, scales)

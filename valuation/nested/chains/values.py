@@ -98,13 +98,18 @@ class _Policy:
     def margin(self, month: int, weights: Floats, slope: bool = False) -> Floats:
         """The base contract's liability beyond the units."""
         chains, fund = self.chains, self._state("fund_value", weights)
-        invested, rest = chains.invested(month, fund), np.zeros(len(weights))
+        invested = chains.invested(month, fund)
+        rest: Floats | float = 0.0
         if self.base_surfaces is not None:
             rest = self.base_surfaces[month](invested, weights, slope)
         elif not slope:
             rest = weights @ self.base.level_rest(month, self.nodes.pairs.shifts)
         at_once = -invested if slope else chains.expenses[month] - chains.payments.premiums[month] - fund
         return (at_once + self.base.slopes[month] * invested + rest) * self._state("in_force", weights)
+
+    def rho(self, month: int, weights: Floats, bumped: Floats) -> Floats:
+        up, now = (self.option(month, each) + self.margin(month, each) for each in (bumped, weights))
+        return (up - now) / RATE_BUMP
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,12 +140,9 @@ class ChainPiece:
                 if month % 12 == 0:
                     sums.owe(month, count * policy.option(month, weights), count * policy.margin(month, weights))
                 if month < len(sums.option_delta):
-                    change = (bumped - weights) * (count / RATE_BUMP)
-                    rho = (
-                        policy.option(month, change) + policy.margin(month, change) - policy.margin(month, 0 * change)
-                        if stage.moves_rates(month)
-                        else 0.0
+                    option_delta, margin_delta = (
+                        of(month, weights, slope=True) for of in (policy.option, policy.margin)
                     )
-                    deltas = (count * of(month, weights, slope=True) for of in (policy.option, policy.margin))
-                    sums.expose(month, market, mix, *deltas, rho=rho)
+                    rho = policy.rho(month, weights, bumped) if stage.moves_rates(month) else 0.0
+                    sums.expose(month, market, mix, count * option_delta, count * margin_delta, count * rho)
         return sums

@@ -12,11 +12,11 @@ from valuation.nested.methods import Method
 from valuation.nested.run import NestedRun
 from valuation.nested.stage import MarketState
 
-_FEWEST_POLICIES, _MOST_POLICIES, _FEWEST_OF_A_METHOD = 24, 400, 4
+_FEWEST_POLICIES, _MOST_POLICIES, _FEWEST_OF_A_METHOD = 24, 250, 4
 _COSTS = {Method.NETTED_PUTS: 1, Method.NETTED_CREDITS: 1, Method.RECURSION: 4, Method.REGRESSION: 16}  # of valuing one
 _EVEN_SHARE = 0.3  # of the sample, which is spread over the rows whatever their size
 _SCENARIO_STREAM, _POLICY_STREAM = 13, 14
-_WITH_FACTORS = ("worst", "at the level", "median", "lowest rates", "highest rates", "highest volatility")
+_IF_SLOW = ("worst", "at the level", "median", "lowest rates", "highest rates", "highest volatility")
 
 
 class Sample(NamedTuple):
@@ -57,7 +57,8 @@ def choose_policies(run: NestedRun) -> Sample:
     """The whole book if it is small. Otherwise a systematic sample, by size and with some of each method."""
     book, count = run.book, sample_size(run)
     rows = np.flatnonzero(book.column(lambda contracts: contracts.count) > 0)
-    chances, methods = np.ones(len(rows)), run.methods[rows]
+    chances: Floats = np.ones(len(rows))
+    methods = run.methods[rows]
     if len(rows) > count:
         sizes = book.column(lambda contracts: contracts.size)[rows] + 1e-100
         chances = _chances(sizes / sizes.mean() + _EVEN_SHARE, count)
@@ -72,8 +73,10 @@ def choose_policies(run: NestedRun) -> Sample:
     return Sample(rows, chances, weighted)
 
 
-def choose_scenarios(run: NestedRun, state: MarketState, losses: Floats, level: float) -> dict[int, str]:
-    """Each with the reason."""
+def choose_scenarios(
+    run: NestedRun, sample: Sample, state: MarketState, losses: Floats, level: float
+) -> dict[int, str]:
+    """Each with the reason. There are fewer where each takes long."""
     order = np.argsort(losses, kind="stable")
     quantiles = {"worst": 1.0, "in the tail": (1 + level) / 2, "at the level": level, "median": 0.5, "best": 0.0}
     picks = {why: order[min(int(share * len(order)), len(order) - 1)] for why, share in quantiles.items()}
@@ -82,6 +85,6 @@ def choose_scenarios(run: NestedRun, state: MarketState, losses: Floats, level: 
     picks["at random"] = stream(run.settings.seed, _SCENARIO_STREAM).integers(len(order))
     chosen: dict[int, str] = {}
     for why, scenario in picks.items():
-        if why in _WITH_FACTORS or not run.basis.factors:
+        if why in _IF_SLOW or (sample.is_whole and not run.basis.factors):
             chosen.setdefault(int(scenario), why)
     return chosen

@@ -76,7 +76,7 @@ class Trials:
             sizes = discount[::12] * (np.abs(account.assets[::12]) + np.abs(sums.liability) + sums.units)
             gains = np.diff(surplus, axis=0) / (sizes[:-1] + _NEGLIGIBLE * sizes.max() + 1e-100)
             worst = max(worst, _beyond_noise(gains))
-        method = f"Mean yearly gain of the worst strategy in {NEUTRAL} extra scenarios, beyond its noise, as a share of the balance sheet"
+        method = f"Mean yearly gain in {NEUTRAL} extra scenarios, beyond its noise, over the balance sheet's size"
         return Check(
             "Without risk premiums nothing is gained",
             worst,
@@ -140,7 +140,7 @@ def self_financing(plan: AssetPlan, stage: Stage, account: Account, reported: Fl
             sale_price = sale_price * np.exp(-scenarios.shift_variance[month // 12] * left**2 / 2)
         values.append(bonds * sale_price + shares * index[month + 1] + deposit + flow)
     gap = np.abs(np.array(values[::12]) - reported[:, :_TRACED]).max() / (np.abs(values).max() + 1e-100)
-    method = f"Largest gap between the general account and its holdings at market prices, in {len(scenarios)} scenarios, as a share of its size"
+    method = "Relative gap between the general account and its holdings at market prices, in a few scenarios"
     return Check("The assets are self-financing", float(gap), 1e-8, method)
 
 

@@ -1,7 +1,6 @@
 """Calls on an index's windows in many states of the market, from their smiles."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,10 +8,10 @@ import numpy as np
 from models.core import Floats
 from models.market import Market
 from products.blocks.windows import Priced, Window
-from valuation.nested.axes import ScaleAxis, polynomial_weights
+from valuation.nested.axes import ScaleAxis
+from valuation.nested.nodes import NodeWeights
 from valuation.nested.smiles.sums import LEAST_VARIANCE, Sum, has_peak, peak_drift
 from valuation.nested.smiles.table import Wanted, puts_on_smiles
-from valuation.nested.stage import MarketState
 from valuation.pricing.factors.clock_sums import Shares
 
 # Of the smile's lattice. One level is cheap to price, and a digital reads the slope of its smile.
@@ -66,20 +65,13 @@ class Smiles:
     tables: dict[bytes, Floats]
 
 
-@dataclass(eq=False)
 class SmileCalls:
-    """A WindowCalls whose strikes are shaped (..., states, blocks). `shifts` are nodes that span the states."""
+    """A WindowCalls whose strikes are shaped (..., states, blocks), for the states that have these `weights`."""
 
-    smiles: Smiles
-    shifts: Floats
-    state: MarketState
-
-    def __post_init__(self) -> None:
+    def __init__(self, smiles: Smiles, weights: NodeWeights) -> None:
+        self.smiles, self.weights, self.state = smiles, weights, weights.state
+        self._by_scale = smiles.axis.weights(self.state.scales)
         self._laws: dict[tuple[float, bytes], Law] = {}
-
-    @cached_property
-    def _weights(self) -> tuple[Floats, Floats]:
-        return polynomial_weights(self.shifts, self.state.shifts), self.smiles.axis.weights(self.state.scales)
 
     def _with_rates(self, times: Floats) -> tuple[Floats, Floats]:
         """The covariance of each log level with x at its own date: from the cash account, and for a scale of 1 from the
@@ -95,11 +87,11 @@ class SmileCalls:
         return 1.0 if self.smiles.market.factors.activity else self.state.scales
 
     def _law(self, window: Window) -> Law:
-        market, times, (by_shift, by_scale) = self.smiles.market, window.times, self._weights
+        market, times, by_shift = self.smiles.market, window.times, self.weights.by_shift
         terms, scales, (of_cash, of_loading) = market.term_structure, self.state.scales, self._with_rates(window.times)
         to_the_end = terms.duration(times[-1] - times)  # a level that is read early is worth less when paid late
         forwards = np.exp(-market.dividend_yield * times - to_the_end * of_cash) / terms.price(
-            window.start, times, self.shifts[:, None]
+            window.start, times, self.weights.nodes.shifts[:, None]
         )
         forward = by_shift @ forwards.mean(axis=1) * np.exp(-self._loading_scales * np.mean(to_the_end * of_loading))
         average = _average(window, forwards / forwards.sum(axis=1, keepdims=True))
@@ -110,7 +102,7 @@ class SmileCalls:
             else 0 * scales
         )
         deviation = np.sqrt(np.maximum(constant + scales * (linear + scales * squared), LEAST_VARIANCE))
-        return Law(forward, centre, deviation, by_scale @ self.smiles.tables[key_of(window)])
+        return Law(forward, centre, deviation, self._by_scale @ self.smiles.tables[key_of(window)])
 
     def covariances(self, window: Window) -> tuple[Floats | float, Floats | float]:
         """Of the window's log level with x and with the activity's y at its end, to first order, in each state."""

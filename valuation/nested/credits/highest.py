@@ -6,8 +6,8 @@ import numpy as np
 
 from models.core import Floats
 from products.blocks.windows import Priced, Window, WindowCalls
-from valuation.nested.nodes import MarketNodes, Surface
-from valuation.nested.stage import MarketState, Outlook
+from valuation.nested.nodes import MarketNodes, NodeWeights, Surface
+from valuation.nested.stage import Outlook
 from valuation.portfolio.windows import FourierCalls
 
 _TOLERANCE = 2e-5  # of a call on an index of 1
@@ -36,9 +36,9 @@ class HighestCalls:
             self._tables[key] = Surface(table, -reach, logs[1] - logs[0])
         return self._tables[key]
 
-    def in_states(self, state: MarketState) -> WindowCalls:
-        """The strikes are shaped (..., states, blocks). The audit measures the error."""
-        weights = self.nodes.weights(state)
+    def calls_in(self, others: NodeWeights) -> WindowCalls:
+        """In the states of some weights on other nodes. The strikes are shaped (..., states, blocks)."""
+        state, weights = others.state, self.nodes.weights(others.state)
 
         def calls(window: Window, strikes: Floats, digital: bool = False) -> Priced:
             table, by_block = self._table(window), np.swapaxes(strikes + 0 * state.shifts[:, None], -1, -2)

@@ -6,10 +6,10 @@ from models.core import Floats
 from products.blocks.credits import Credits
 from products.blocks.minimum import AccountPut
 from products.blocks.windows import Calls, Priced, Window, WindowCalls
-from valuation.nested.nodes import Surface
+from valuation.nested.nodes import NodeWeights, Surface
 
-_PROGRESS_POINTS = 129
-_CREDIT_LEVELS = np.linspace(0, 1, 13) ** 1.5  # as shares of the needed progress; small credits are likeliest
+_PROGRESS_POINTS = 193
+_CREDIT_LEVELS = np.linspace(0, 1, 21) ** 1.5  # as shares of the needed progress; small credits are likeliest
 _LEAST_PROGRESS = 1e-9  # keeps those levels apart
 
 
@@ -37,16 +37,20 @@ class TopUp:
     def certain(self, growth: Floats) -> Floats:
         return np.maximum(self.put.minimum - self.account(growth), 0.0)
 
-    def expected(self, made: int, growth: Floats, calls: Calls, weights: Floats) -> Floats:
+    def expected(self, made: int, growth: Floats, calls: Calls, weights: NodeWeights) -> Floats:
         """With `made` credits made, by this growth. Between a few levels of the current credit, the later top-up is
         taken as linear in it. The last axis of the calls has length 1, and so has that of the result."""
         put, to_come = self.put, self.put.count - made
         if self.is_reached or not put.can_grow:
             return self.certain(growth) * (not self.is_reached)
-        needed = np.maximum(put.needed(self.account(growth), to_come), 0.0) + _LEAST_PROGRESS + 0 * weights[:, :1]
+        needed = (
+            np.maximum(put.needed(self.account(growth), to_come), 0.0) + _LEAST_PROGRESS + 0 * weights.by_shift[:, :1]
+        )
         progress = needed * (_CREDIT_LEVELS if to_come > 1 else np.array([0.0, 1.0]))
         later = (
-            self.later[made]((needed - progress).T, weights).T if to_come > 1 else put.shortfall_at(needed - progress)
+            self.later[made]((needed - progress).T, weights.joint).T
+            if to_come > 1
+            else put.shortfall_at(needed - progress)
         )
         levels = put.credit_for(progress)
         reached = np.diff(self.credits.credit.above(levels, calls).value)

@@ -54,6 +54,10 @@ class _Moves(NamedTuple):
     mean: Floats
     slope: Floats
 
+    @classmethod
+    def none(cls, nodes: int) -> "_Moves":
+        return cls(np.eye(nodes), np.zeros((nodes, nodes)))
+
 
 def _moves(weights: Floats, surprises: Floats, chances: Floats) -> _Moves:
     """`weights` are shaped (nodes, outcomes, nodes), and `surprises` broadcast to (nodes, outcomes)."""
@@ -90,20 +94,13 @@ class Carried(NamedTuple):
 
 
 def carried_back(values: Floats, market: Market, nodes: MarketNodes, month: int, end: int) -> Carried:
-    """From the start of month `end` to that of `month`. The last axis of the values is the nodes."""
+    """From the start of month `end` to that of `month`. The values are shaped (blocks, nodes)."""
     years, rates, activity, axis = (end - month) / 12, market.factors.rates, market.factors.activity, nodes.axis
     discount = market.term_structure.price(month / 12, years, nodes.pairs.shifts)
     if not market.factors or np.ptp(values, axis=-1).max() == 0:
         return Carried(discount * values, np.zeros(values.shape), np.zeros(values.shape))
-    x = (
-        _of_rates(rates, years, nodes.shifts.tobytes())
-        if rates
-        else _Moves(*np.multiply.outer([1, 0], np.eye(len(nodes.shifts))))
-    )
-    y = (
-        _of_activity(activity, years, axis.places.tobytes(), axis.offset)
-        if activity
-        else _Moves(*np.multiply.outer([1, 0], np.eye(len(axis))))
-    )
+    x = _of_rates(rates, years, nodes.shifts.tobytes()) if rates else _Moves.none(len(nodes.shifts))
+    y = _of_activity(activity, years, axis.places.tobytes(), axis.offset) if activity else _Moves.none(len(axis))
+    on_grid = values.reshape(len(values), len(nodes.shifts), len(axis))
     pairs = ((x.mean, y.mean), (x.slope, y.mean), (x.mean, y.slope))
-    return Carried(*(discount * (values @ np.kron(first, second).T) for first, second in pairs))
+    return Carried(*(discount * (of_x @ on_grid @ of_y.T).reshape(values.shape) for of_x, of_y in pairs))

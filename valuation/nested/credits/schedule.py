@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.core import Floats
+from models.core import Floats, Ints
 from products.blocks.windows import Calls, Period, Window, WindowCalls
 from valuation.nested.credits.calls import SmileCalls, Smiles
 from valuation.nested.credits.minimum import TopUp
 from valuation.nested.credits.netting import Accounts
 from valuation.nested.credits.periods import Carried, carried_back
-from valuation.nested.nodes import MarketNodes
-from valuation.nested.stage import MarketState, Outlook
+from valuation.nested.nodes import MarketNodes, NodeWeights
+from valuation.nested.stage import Outlook
 
 _BUMP = 0.005  # of the log index, for a delta
 _BUMPS = np.exp([0.0, _BUMP, -_BUMP])[:, None, None]
@@ -21,7 +21,7 @@ _BUMPS = np.exp([0.0, _BUMP, -_BUMP])[:, None, None]
 def bumped_calls(
     period: Period, calls: WindowCalls, ratio: Floats | float, average: Floats | float, bumps: bool
 ) -> Calls:
-    """Their strikes gain an axis before the states and the blocks: the index as it is and, with `bumps`, up and down."""
+    """They gain an axis before the states and the blocks: the index as it is and, with `bumps`, up and down."""
     of_period = period.calls(calls, ratio * _BUMPS[: None if bumps else 1], average)
     return lambda strikes, digital: of_period(strikes[..., None, :, :], digital)
 
@@ -48,6 +48,16 @@ class _Ahead(NamedTuple):
     later: Floats
 
 
+class OnNodes(NamedTuple):
+    """At a month's start: the value of the `base` contract, and that of the options but for the current credit and any
+    growth so far. By block: that of each unit of growth, and that of a current credit of 1."""
+
+    base: Floats
+    without_growth: Floats
+    per_growth: Floats
+    per_credit: Carried
+
+
 class Schedule:
     """Credits are counted from 0, which is the current one."""
 
@@ -56,52 +66,60 @@ class Schedule:
         self.credits = credits = accounts.credits
         self.count, self.compounds = int(credits.counts[0]), credits.notional is None
         self._made, self.pay_dates = credits.made()[0], np.arange(accounts.months) + 1 + credits.waiting()[0]
+        self._at_nodes = self.calls_in(NodeWeights(nodes, nodes.pairs))
         self._ahead = self._carry_back(int(credits.made_by(outlook.months)[0]))
-        self.top_up = TopUp(credits, self.calls_in(nodes.pairs)) if credits.minimum[0] > 0 else None
+        self.top_up = TopUp(credits, self._at_nodes) if credits.minimum[0] > 0 else None
 
-    def calls_in(self, state: MarketState) -> SmileCalls:
-        return SmileCalls(self.smiles, self.nodes.shifts, state)
+    def calls_in(self, weights: NodeWeights) -> SmileCalls:
+        return SmileCalls(self.smiles, weights)
 
     def expected_credit(self, calls: Calls) -> Floats:
         """Shaped (bumps, states, blocks), where any may be 1."""
         least = self.credits.credit.least[:, None, None]
         return least + self.credits.credit.above(least[0], calls).value
 
-    def value(self, amounts: Floats, dates: Floats, month: int) -> Floats:
+    def _value(self, amounts: Floats, dates: Ints, month: int) -> Floats:
         """At a month's start and on each node, of amounts that are due on these dates."""
         prices = self.market.term_structure.price(month / 12, (dates[:, None] - month) / 12, self.nodes.shifts)
         return np.repeat(amounts @ prices, len(self.nodes.axis), axis=-1)
 
-    def to_exits(self, amounts: Floats, first: int, month: int) -> Floats:
+    def _to_exits(self, amounts: Floats, first: int, month: int) -> Floats:
         """The same, for amounts by month of exit from the `first` on."""
-        return self.value(amounts[..., first:], self.pay_dates[first:], month)
+        return self._value(amounts[..., first:], self.pay_dates[first:], month)
 
     def _carry_back(self, last_needed: int) -> dict[int, _Ahead]:
-        later, found = np.zeros((len(self.accounts.credited), len(self.nodes))), {}
-        at_nodes, has_factors = self.calls_in(self.nodes.pairs), bool(self.market.factors)
+        later: Floats = np.zeros((len(self.accounts.credited), len(self.nodes)))
+        found = {}
+        at_nodes, has_factors = self._at_nodes, bool(self.market.factors)
         for credit in range(self.count - 1, -1, -1):
             start, end = self.credits.start_of(credit), self.credits.start_of(credit + 1)
             first_paid = int(np.searchsorted(self._made, credit + 1))
-            ahead = _Ahead(self.to_exits(self.accounts.credited, first_paid, end) + self.compounds * later, later)
+            ahead = _Ahead(self._to_exits(self.accounts.credited, first_paid, end) + self.compounds * later, later)
             if credit <= last_needed:
                 found[credit] = ahead
             if credit:
                 period = self.credits.period(start)
                 expected = self.expected_credit(bumped_calls(period, at_nodes, 1.0, 1.0, has_factors))[..., 0]
-                per_credit, later = (
-                    carried_back(ahead.per_credit, self.market, self.nodes, start, end),
-                    carried_back(later, self.market, self.nodes, start, end).mean,
-                )
+                per_credit = carried_back(ahead.per_credit, self.market, self.nodes, start, end)
+                later = carried_back(later, self.market, self.nodes, start, end).mean
                 with_x, with_y = at_nodes.covariances(period.window)
                 covariance = slope(expected) * (with_x * per_credit.by_shift + with_y * per_credit.by_activity)
                 later = later + expected[0] * per_credit.mean + covariance
         return found
 
-    def ahead(self, credit: int, month: int) -> tuple[Carried, Floats]:
-        """At the start of a month of its period: the value of this credit if it is 1, and that of the later ones."""
-        (per_credit, later), end = self._ahead[credit], self.credits.start_of(credit + 1)
-        gone = self.accounts.credited[:, :month] @ (self._made[:month] > credit)  # those paid its market value
-        per_credit = per_credit - gone[:, None]
-        return carried_back(per_credit, self.market, self.nodes, month, end), carried_back(
-            later, self.market, self.nodes, month, end
-        ).mean
+    def on_nodes(self, made: int, month: int, as_one: bool) -> OnNodes:
+        """With so many credits made, and the blocks added up if they are taken `as_one`."""
+        accounts, end = self.accounts, self.credits.start_of(made + 1)
+        credited, per_credit, later = (
+            each.sum(axis=0, keepdims=True) if as_one else each
+            for each in (accounts.credited, *self._ahead.get(made, np.zeros((2, 1, len(self.nodes)))))
+        )
+        gone = credited[:, :month] @ (self._made[:month] > made)  # the exits that were paid this credit's market value
+        later = carried_back(later, self.market, self.nodes, month, end).mean
+        uncredited, base = self._to_exits(np.array([accounts.uncredited, accounts.base]), month, month)
+        return OnNodes(
+            base=base + self._value(accounts.expenses[month:], np.arange(month, accounts.months), month),
+            without_growth=uncredited - base + later.sum(axis=0),
+            per_growth=self._to_exits(credited, month, month) + self.compounds * later,
+            per_credit=carried_back(per_credit - gone[:, None], self.market, self.nodes, month, end),
+        )

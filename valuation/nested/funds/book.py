@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -15,7 +16,7 @@ from valuation.nested.axes import ScaleAxis
 from valuation.nested.funds.margins import MarginPiece, Margins
 from valuation.nested.funds.netting import Blocks, Kind, net_puts
 from valuation.nested.funds.puts import Netted, PutPiece
-from valuation.nested.funds.standard_fund import StandardFund, monthly_variances
+from valuation.nested.funds.standard_fund import StandardFund, monthly_variances, stakes_of
 from valuation.nested.smiles.table import Wanted
 from valuation.nested.stage import Outlook
 from valuation.nested.sums import Piece
@@ -24,6 +25,7 @@ from valuation.workers import Workers
 
 _CELLS = 400_000  # policies × months that are read at a time
 _BLOCKS_A_PIECE = 3000
+_WEIGHTY = 0.04  # of a date's time value
 _NET_AGAIN_AFTER = 8  # parts, which bounds the memory of blocks that wait
 # The errors of netting average out over many policies, so a larger book has wider cells. Empirical.
 _COARSENESS = {30: 0.5, 300: 1.0, 3000: 2.0}
@@ -94,25 +96,40 @@ class NettedFunds:
             home: {segment: Blocks.netted(several) for segment, several in waiting.pop(home).items()}
             for home in sorted(waiting)
         }
-        self._funds = [
-            StandardFund.of(list(blocks.values()), home.kind, home.month, home.mix, outlook, self._variances[home.mix])
-            for home, blocks in self._blocks.items()
-        ]
-        self.wanted: list[Wanted] = [fund.wanted(outlook.market) for fund in self._funds]
+        self._funds = list(self._standard_funds(outlook))
+        self.wanted: list[Wanted] = [fund.wanted(outlook.market) for fund, _ in self._funds]
         self.blocks = sum(
             len(each) for home, blocks in self._blocks.items() if not home.month for each in blocks.values()
         )
 
+    def _standard_funds(self, outlook: Outlook) -> Iterator[tuple[StandardFund, list[_Home]]]:
+        """Each with the homes that it serves. The market's law is the same at every date, so blocks of one kind
+        share a fund across the dates, unless they weigh so much at a date that their own term must be met exactly."""
+        stacked = {home: Blocks.stacked(by_segment.values()) for home, by_segment in self._blocks.items()}
+        stakes = {
+            home: stakes_of(blocks, home.month, self._variances[home.mix]).sum() for home, blocks in stacked.items()
+        }
+        totals = np.bincount([home.month for home in stakes], list(stakes.values())) if stakes else np.zeros(0)
+        sharing: dict[tuple[Shares, Kind, int], list[_Home]] = defaultdict(list)
+        for home, stake in stakes.items():
+            sharing[home.mix, home.kind, home.month if stake > _WEIGHTY * totals[home.month] else -1].append(home)
+        for (mix, kind, _), homes in sharing.items():
+            weight = max(stakes[home] / totals[home.month] for home in homes)
+            by_month = {home.month: stacked[home] for home in homes}
+            yield StandardFund.of(by_month, kind.band, mix, outlook, self._variances[mix], weight), homes
+
     def pieces(self, smiles: list[Floats], axis: ScaleAxis) -> Iterator[Piece]:
         lists: dict[tuple[int, Shares, int], list[list[Netted]]] = defaultdict(lambda: [[]])
-        for (home, by_segment), fund, smile in zip(self._blocks.items(), self._funds, smiles, strict=True):
+        for (fund, homes), smile in zip(self._funds, smiles, strict=True):
             priced = fund.with_smile(smile)
-            for segment, blocks in by_segment.items():
-                own = lists[segment, home.mix, home.month]
-                if sum(len(netted.blocks) for netted in own[-1]) > _BLOCKS_A_PIECE:
-                    own.append([])
-                own[-1].append(
-                    Netted(priced, home.kind.band, blocks, *fund.mismatches(blocks, self._variances[home.mix]))
-                )
+            for home in homes:
+                then = replace(priced, month=home.month)
+                for segment, blocks in self._blocks[home].items():
+                    own = lists[segment, home.mix, home.month]
+                    if sum(len(netted.blocks) for netted in own[-1]) > _BLOCKS_A_PIECE:
+                        own.append([])
+                    own[-1].append(
+                        Netted(then, home.kind.band, blocks, *then.mismatches(blocks, self._variances[home.mix]))
+                    )
         yield from (PutPiece(*key, axis, netted) for key, own in lists.items() for netted in own)
         yield from (MarginPiece(*key, margins) for key, margins in self._margins.items())

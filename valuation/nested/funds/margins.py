@@ -52,10 +52,13 @@ class Margins:
             return np.pad(netted, ((1, outlook.months - run), (0, outlook.months - run)))
 
         return cls(
-            by_month(fixed * schedule.discount[:-1]),
-            by_month((to_come * schedule.units).sum(axis=0)),
-            *map(by_deposit, (at_start, at_end, to_come - at_end, held)),
-            float(counts @ schedule.fund_value),
+            fixed=by_month(fixed * schedule.discount[:-1]),
+            bought=by_month((to_come * schedule.units).sum(axis=0)),
+            at_start=by_deposit(at_start),
+            at_end=by_deposit(at_end),
+            later=by_deposit(to_come - at_end),
+            units=by_deposit(held),
+            todays_units=float(counts @ schedule.fund_value),
         )
 
     def __add__(self, other: Self) -> Self:

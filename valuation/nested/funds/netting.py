@@ -6,7 +6,7 @@ added into one block, whatever their fees and premium dates, and what they still
 """
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple, Self
@@ -70,15 +70,16 @@ class Blocks:
     def __len__(self) -> int:
         return len(self.keys)
 
-    def __getitem__(self, rows: slice) -> Self:
-        return type(self)(self.keys[rows], self.deposits[rows], self.strikes[rows], self.moments[rows])
+    @classmethod
+    def stacked(cls, several: Iterable[Self]) -> Self:
+        return cls(*(np.concatenate(column) for column in zip(*(vars(each).values() for each in several))))
 
     @classmethod
-    def netted(cls, several: Sequence[Self]) -> Self:
-        keys, places = np.unique(np.concatenate([each.keys for each in several]), return_inverse=True)
+    def netted(cls, several: Iterable[Self]) -> Self:
+        stacked = cls.stacked(several)
+        keys, places = np.unique(stacked.keys, return_inverse=True)
         adding = sparse.csr_array((np.ones(len(places)), (places, np.arange(len(places)))))
-        columns = zip(*((each.deposits, each.strikes, each.moments) for each in several), strict=True)
-        return cls(keys, *(adding @ np.vstack(column) for column in columns))
+        return cls(keys, adding @ stacked.deposits, adding @ stacked.strikes, adding @ stacked.moments)
 
 
 class _Puts(NamedTuple):
@@ -108,6 +109,9 @@ class _Runs(NamedTuple):
     keys: Ints
     places: Ints
     moments: Floats
+
+    def only(self, chosen: Ints | slice) -> "_Runs":
+        return _Runs(self.keys[chosen], self.places[chosen], self.moments[chosen])
 
 
 @inlined
@@ -179,11 +183,10 @@ def _add_runs(
 
 def _by_kind(puts: _Puts, cells: _Cells) -> Iterator[tuple[Kind, Blocks]]:
     runs, starts, month = _find_runs(puts, cells), band_starts(), cells.month
-    order = np.argsort(runs.keys, kind="stable")
-    runs = _Runs(*(column[order] for column in runs))
+    runs = runs.only(np.argsort(runs.keys, kind="stable"))
     codes, firsts = np.unique(runs.keys // (_CELLS * _CELLS * _STRIKES), return_index=True)
-    for code, first, stop in zip(codes.tolist(), firsts, [*firsts[1:], len(order)]):
-        kind, own = Kind(*divmod(code, _TIMINGS)), _Runs(*(column[first:stop] for column in runs))
+    for code, first, stop in zip(codes.tolist(), firsts, [*firsts[1:], len(runs.keys)]):
+        kind, own = Kind(*divmod(code, _TIMINGS)), runs.only(slice(first, stop))
         shortest, beyond = starts[kind.band], starts[kind.band + 1]
         keys, rows = np.unique(own.keys, return_inverse=True)
         months = {NO_DEPOSITS: 1, ALL_INVESTED: month + 1}.get(kind.timing, month + beyond - 1)

@@ -33,8 +33,8 @@ class _Amounts(NamedTuple):
 
 class _Spreads(NamedTuple):
     """A block's log variance is its `factor` times the fund's, plus what is `added`. The fund's `variances` are by
-    scenario, and so are the `centres` of its lattice and its `smiles`. Those are polynomials in the place of the invested
-    share within `shares`."""
+    scenario, and so are the `centres` of its lattice and its `smiles`. Those are polynomials in the place of the
+    invested share within `shares`."""
 
     factors: Floats
     added: Floats

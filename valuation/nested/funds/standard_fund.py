@@ -1,7 +1,6 @@
 """The standard fund of some blocks: their mean term and their mean profile of later deposits. Its smile serves them
 all, at nodes of the share that is already invested, of the rate shift and of the volatility scale."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -11,7 +10,7 @@ from scipy import special
 from models.core import Floats
 from models.market import Market
 from valuation.nested.axes import ScaleAxis, Span, chebyshev, count_for, jointly, polynomial_weights
-from valuation.nested.funds.netting import Blocks, Kind, Moments, band_starts
+from valuation.nested.funds.netting import Blocks, Moments, band_starts
 from valuation.nested.smiles.sums import Sum, at_scales, has_peak, peak_drift
 from valuation.nested.smiles.table import Wanted
 from valuation.nested.stage import MarketState, Outlook, Rates
@@ -21,6 +20,7 @@ _SPACING, _SPACING_ROUND_A_PEAK = 0.35, 0.15  # of the smile's lattice
 # Nodes, by the reach of the invested share and of the log discount factor at the term. Empirical.
 _SHARE_NODES = {1e-4: 2, 0.01: 3, 0.07: 4, 0.2: 5}
 _SHIFT_NODES = {0.04: 2, 0.4: 3, 2.0: 5}
+_FULL_WEIGHT = 0.02  # a fund with less of the book's time value does with fewer nodes
 _TINY = 1e-300
 
 
@@ -40,7 +40,7 @@ def invested_shares(blocks: Blocks, month: int) -> Floats:
     return (blocks.deposits[:, : month + 1].sum(axis=1) + _TINY) / (blocks.deposits.sum(axis=1) + _TINY)
 
 
-def _stakes(blocks: Blocks, month: int, variances: Floats) -> Floats:
+def stakes_of(blocks: Blocks, month: int, variances: Floats) -> Floats:
     """About the time value that each block can have, after the moves of so many months."""
     moments = Moments(*blocks.moments.T)
     fund = moments.fund + _TINY
@@ -68,25 +68,34 @@ class StandardFund:
 
     @classmethod
     def of(
-        cls, several: Sequence[Blocks], kind: Kind, month: int, mix: Shares, outlook: Outlook, variances: Floats
+        cls, by_month: dict[int, Blocks], band: int, mix: Shares, outlook: Outlook, variances: Floats, weight: float
     ) -> Self:
-        blocks = Blocks(*(np.concatenate(column) for column in zip(*(vars(each).values() for each in several))))
-        stakes, terms = _stakes(blocks, month, variances), band_starts()[kind.band] + np.arange(blocks.strikes.shape[1])
-        term = round(np.average(blocks.strikes @ terms / blocks.strikes.sum(axis=1), weights=stakes))
+        """For blocks that were netted for these months. `weight` is their greatest share of the book's time value."""
+        stakes = {month: stakes_of(blocks, month, variances) for month, blocks in by_month.items()}
+        stake, strikes = np.concatenate(list(stakes.values())), np.vstack([each.strikes for each in by_month.values()])
+        terms = strikes @ (band_starts()[band] + np.arange(strikes.shape[1])) / strikes.sum(axis=1)
+        first, term = min(by_month), round(np.average(terms, weights=stake))
         later = np.zeros(term)
-        if blocks.deposits.shape[1] <= month + 1:
-            return cls(mix, month, term, later, np.ones(1), np.zeros(1), stakes.sum())
-        profile = (stakes / blocks.deposits.sum(axis=1)) @ blocks.deposits[:, month + 1 :]
-        np.add.at(later, np.minimum(np.arange(len(profile)) + 1, term - 1), profile / profile.sum())
+        if by_month[first].deposits.shape[1] <= first + 1:
+            return cls(mix, first, term, later, np.ones(1), np.zeros(1), stake.sum())
 
-        duration, shifts = outlook.market.term_structure.duration, outlook.shifts[month // 12]
-        of_rates = max(np.abs(shifts)) * (duration(term / 12) / 2 + mix.bonds * duration(outlook.market.bond_term))
-        odds = special.logit(invested_shares(blocks, month))
-        reach = mix.equity * outlook.moves[month // 12] + of_rates
-        span = Span(special.expit(odds.min() - reach), special.expit(odds.max() + reach))
-        shift_nodes = count_for(shifts.reach * duration(term / 12), _SHIFT_NODES) if np.count_nonzero(later) > 1 else 1
-        shares = chebyshev(span, count_for(span.reach, _SHARE_NODES))
-        return cls(mix, month, term, later, shares, chebyshev(shifts, shift_nodes), stakes.sum())
+        duration, shares = outlook.market.term_structure.duration, []
+        for month, blocks in by_month.items():
+            profile = (stakes[month] / blocks.deposits.sum(axis=1)) @ blocks.deposits[:, month + 1 :]
+            np.add.at(later, np.minimum(np.arange(len(profile)) + 1, term - 1), profile)
+            of_rates = duration(term / 12) / 2 + mix.bonds * duration(outlook.market.bond_term)
+            reach = mix.equity * outlook.moves[month // 12] + max(np.abs(outlook.shifts[month // 12])) * of_rates
+            odds = special.logit(invested_shares(blocks, month))
+            shares += [special.expit(odds.min() - reach), special.expit(odds.max() + reach)]
+        span, shifts = Span.of(*shares), Span.of(np.array([outlook.shifts[month // 12] for month in by_month]))
+        care = min(weight / _FULL_WEIGHT, 1.0) ** 0.5
+        shift_nodes = (
+            count_for(care * shifts.reach * duration(term / 12), _SHIFT_NODES) if np.count_nonzero(later) > 1 else 1
+        )
+        share_nodes = chebyshev(span, count_for(care * span.reach, _SHARE_NODES))
+        return cls(
+            mix, first, term, later / (later.sum() + _TINY), share_nodes, chebyshev(shifts, shift_nodes), stake.sum()
+        )
 
     def _profiles(self, over_forward: Floats, passed: int) -> Floats:
         """Of the invested money and of the later deposits, by month from so many on; shaped (nodes, 2, months)."""
@@ -104,7 +113,7 @@ class StandardFund:
         return _SPACING_ROUND_A_PEAK if is_peaked else _SPACING, is_peaked
 
     def centres(self, market: Market, rates: Rates, scales: Floats, passed: int) -> Floats:
-        """In each scenario, so many months on: the lattice's centre for the invested money and for the later deposits."""
+        """In each scenario, so many months on: the lattice's centre for the invested money and the later deposits."""
         if not self.lattice(market)[1]:
             return np.zeros((2, len(scales)))
         months_held = self._sum(self._profiles(rates.over_forward, passed)).months_held()

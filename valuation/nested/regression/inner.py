@@ -102,7 +102,7 @@ class InnerRun:
         calendar, views = Calendar(self.contracts, self.market), views_of(self.contracts)
         inner, (firsts, size) = InnerPaths(self.market, self.scales, calendar.paths.dates), self._places()
         step = min(size, 2 ** int(np.log2(np.clip(_MOST_CELLS // len(inner.steps), REPLICATES, SCRAMBLE))))
-        found = [[np.zeros((2, len(each.shifts), REPLICATES)) for each in own] for own in starts]
+        found: list[list[Floats]] = [[np.zeros((2, len(each.shifts), REPLICATES)) for each in own] for own in starts]
         for first in range(0, size, step):
             rng = stream(self.seed[0], _PATHS_STREAM, *self.seed[1:], first)
             scrambles = [Scramble(calendar, moves) for moves in inner.draw(rng, step)]

@@ -1,4 +1,4 @@
-"""A smooth function of a few features through noisy values: a polyharmonic spline (Duchon 1977) on spread-out points."""
+"""A smooth function of a few features: a cubic polyharmonic spline through values at spread-out points."""
 
 import math
 from dataclasses import dataclass
@@ -83,7 +83,7 @@ class Spline:
         system += _RIDGE * np.diag([size] * count + [0.0] + [-1 / size**0.33] * len(centres))
         inverse = np.linalg.inv(system)
         weights = inverse[:, :count] @ values.T
-        misses = weights[:count].T / np.diag(inverse)[:count] if count > len(trend) else 0 * values  # Rippa (1999)
+        misses = weights[:count].T / np.diag(inverse)[:count] if count > len(trend) else 0 * values
         return cls(origin, centres, weights, misses)
 
     def __call__(self, points: Floats, series: int | None = None) -> Floats:

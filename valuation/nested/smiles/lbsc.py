@@ -14,7 +14,7 @@ import numpy as np
 from models.core import Floats, Ints
 from models.draws import stream
 from models.market import Market
-from models.processes import Brownian
+from models.processes import Brownian, Subordinated
 from scenarios.inner_paths import InnerPaths
 from valuation.nested.smiles.residuals import Puts, residuals, running_sums
 from valuation.nested.smiles.stand_ins import Controls, Linear, StandIns
@@ -25,11 +25,14 @@ from valuation.pricing.factors.conditional_puts import LANES
 
 _SCRAMBLE = 512  # paths
 _SCRAMBLES, _SCRAMBLES_WITH_AN_ACTIVITY = 32, 16
-_WORK = 2.5e8  # terms × strikes × paths for the whole run, beyond each smile's first lanes: a few seconds
+# Terms × strikes × paths for a whole run: a few seconds. A wilder clock leaves more noise, so it gets more, up to the
+# second figure. The third is the clock's variance rate at which that begins. All are empirical.
+_LEAST_WORK, _MOST_WORK, _MILD_CLOCK = 7e7, 3e8, 0.5
 _QUIET = 0.03  # the noise of a European put on the index, which only the control's smoothing leaves, over an Asian's
+_FEWER_IF_QUIET = 8
 _TRUSTED = 20  # an estimate is held within this factor of its control, which only a far tail's noise leaves
 _SMILES_A_PART = 16
-_CLOCK_STREAM = 5
+_CLOCK_SEED = 5  # the pool is a rule of integration, so a file of scenarios gives the same losses with any seed
 
 
 class _Prepared(NamedTuple):
@@ -86,15 +89,23 @@ def _prepare_all(market: Market, scales: Floats, part: list[Wanted]) -> list[_Pr
     return [_prepare(market, scales, wanted) for wanted in part]
 
 
-def _lanes_of(prepared: list[_Prepared], stakes: Floats, most: int) -> Ints:
+def _work(market: Market) -> float:
+    process, activity = market.process, market.factors.activity
+    variance_rate = process.clock.variance_rate if isinstance(process, Subordinated) else np.inf
+    variance_rate += activity.sigma**2 / (1 + activity.reversion) ** 2 if activity else 0.0
+    return float(np.clip(_LEAST_WORK * variance_rate / _MILD_CLOCK, _LEAST_WORK, _MOST_WORK))
+
+
+def _lanes_of(prepared: list[_Prepared], stakes: Floats, work: float, most: int) -> Ints:
     """How many sets of lanes each smile gets, so that the noise of their total is least for the work."""
     costs, weights = (np.array(column, float) for column in zip(*((each.cost, each.noisiness) for each in prepared)))
     wishes, is_full = weights * stakes / np.sqrt(costs), np.zeros(len(costs), bool)
     while True:
-        spare = _WORK / LANES - most * costs[is_full].sum()
-        lanes = np.where(is_full, most, wishes * spare / max(wishes[~is_full] @ costs[~is_full], 1e-300))
+        spare = work / LANES - most * costs[is_full].sum()
+        asked = wishes[~is_full] @ costs[~is_full]
+        lanes = np.where(is_full, most, ~is_full * wishes / (asked or 1.0) * spare)
         if not (lanes > most).any():
-            return np.clip(lanes, 1, np.where(weights < 1, max(4 * _QUIET * most, 1), most)).astype(np.intp)
+            return np.clip(lanes, 1, np.where(weights < 1, max(most // _FEWER_IF_QUIET, 1), most)).astype(np.intp)
         is_full |= lanes > most
 
 
@@ -107,7 +118,6 @@ class _Pool:
     firsts: Ints
     lanes: Ints
     size: int
-    seed: int
 
     def _ranges(self, smile: int, scramble: int) -> list[tuple[int, int]]:
         starts = self.firsts[smile] - np.array([0, self.size]) - scramble * _SCRAMBLE // LANES
@@ -116,12 +126,12 @@ class _Pool:
 
     def residuals(self, scramble: int) -> dict[int, Floats]:
         ranges = {smile: found for smile in range(len(self.prepared)) if (found := self._ranges(smile, scramble))}
-        sums = {smile: np.zeros(self.prepared[smile].known.shape) for smile in ranges}
+        sums: dict[int, Floats] = {smile: np.zeros(self.prepared[smile].known.shape) for smile in ranges}
 
         def equity_of(smile: int) -> float:
             return self.prepared[smile].sum.mix.equity
 
-        clocks = self.paths.clocks(stream(self.seed, _CLOCK_STREAM, scramble), _SCRAMBLE)
+        clocks = self.paths.clocks(stream(_CLOCK_SEED, scramble), _SCRAMBLE)
         for scale, (paths, clock) in enumerate(zip(self.paths.at_scales, clocks, strict=True)):
             for equity, smiles in groupby(sorted(ranges, key=equity_of), equity_of):
                 running = running_sums(clock, equity, Linear.of(paths.market, equity))
@@ -142,10 +152,10 @@ def lbsc_smiles(wanted: list[Wanted], market: Market, scales: Floats, settings: 
     size = (_SCRAMBLES_WITH_AN_ACTIVITY if activity else _SCRAMBLES) * _SCRAMBLE // LANES
     if isinstance(market.process, Brownian) and not activity:  # there is only one clock path
         size = 1
-    lanes = _lanes_of(prepared, np.array([each.stake for each in wanted]), size)
+    lanes = _lanes_of(prepared, np.array([each.stake for each in wanted]), _work(market), size)
     months = max(int(each.puts.stops.max()) for each in prepared)
     firsts = (np.cumsum(lanes * (lanes < size)) - lanes) % size
-    pool = _Pool(InnerPaths(market, scales, np.arange(months + 1) / 12), prepared, firsts, lanes, size, settings.seed)
+    pool = _Pool(InnerPaths(market, scales, np.arange(months + 1) / 12), prepared, firsts, lanes, size)
     scrambles = range(-(-min(int((firsts + lanes).max()), size) * LANES // _SCRAMBLE))
     totals = [np.zeros(each.known.shape) for each in prepared]
     for sums in settings.workers.map(pool.residuals, scrambles, "Pricing the blocks"):

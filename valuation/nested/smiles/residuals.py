@@ -172,7 +172,7 @@ def residuals(
                     mean[lane] += share * growth[term, lane]
             aim_at_the_mean(work)
             _find_forms(steps, controls, scale, case, forms)
-            for leg in range(out.shape[1]):
+            for leg in range(puts.strikes.shape[2]):
                 place = scale, case, leg
                 if not puts.is_telling[place]:
                     continue

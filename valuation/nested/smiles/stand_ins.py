@@ -1,7 +1,7 @@
 """LBSC's control variate, and its exact mean.
 
 The sum's terms are gathered into a few geometric averages. The control pays the strike less those, on the event that
-the geometric average Y of the whole sum ends low, as in the lower bound of Fusai and Kyriakou (2016). All of them are
+the geometric average Y of the whole sum ends low, as in the bound ALB of Deelstra et al. (2014). All of them are
 exponentials of linear forms in the market's increments, so their joint transform is closed.
 
 Terms are in order of age: each is exposed to the steps of the one before it, and to one more.
@@ -74,19 +74,21 @@ def _roots(shares: Floats, loadings: Floats, log_strikes: Floats) -> Floats:
     out = np.zeros(log_strikes.shape)
     for place in np.ndindex(log_strikes.shape):
         scale, case, _ = place
+        score = 0.0
         for _ in range(_NEWTON_STEPS):
             total = slope = 1e-300
             for term in range(shares.shape[1]):
                 loading = loadings[scale, case, term]
-                value = shares[case, term] * math.exp(loading * (out[place] - loading / 2))
+                value = shares[case, term] * math.exp(loading * (score - loading / 2))
                 total, slope = total + value, slope + value * loading
-            out[place] = min(max(out[place] - (math.log(total) - log_strikes[place]) * total / slope, -_FAR), _FAR)
+            score = min(max(score - (math.log(total) - float(log_strikes[place])) * total / slope, -_FAR), _FAR)
+        out[place] = score
     return out
 
 
 @kernel(fastmath=FAST, error_model="numpy")
 def _chances_below(transforms: Complexes, spacing: float, thresholds: Floats) -> Floats:
-    """Davies's (1973) rule, from transforms at the middles of even cells of frequency. Rows are separate laws."""
+    """Fourier inversion by the midpoint rule, from transforms at the middles of even cells. Each row is one law."""
     out, count = np.empty(thresholds.shape), thresholds.shape[1]
     turns, sums = np.empty((2, count), np.complex128)
     for law in range(transforms.shape[0]):
@@ -145,7 +147,7 @@ class StandIns:
     def _powers(exposures: Floats, frequencies: Floats) -> Complexes:
         """For Y's transform, plain and weighted by each group; shaped (cases, forms, frequencies, steps)."""
         tilts = exposures * (np.arange(exposures.shape[1]) > 0)[:, None]
-        return tilts[:, :, None] + 1j * frequencies[:, None] * exposures[:, None, None, 0]
+        return np.asarray(1j * frequencies[:, None] * exposures[:, None, None, 0] + tilts[:, :, None], complex)
 
     def _tail(self, market: Market, deviation: float) -> float:
         """How far Y goes from its middle."""

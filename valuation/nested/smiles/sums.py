@@ -30,7 +30,7 @@ def _cash_loadings(rates: HullWhite, edges: bytes) -> Floats:
 def cash_loadings(rates: HullWhite, edges: Floats) -> Floats:
     if len(edges) > edges[-1] + 1:
         return _cash_loadings(rates, edges.tobytes())
-    whole_months = np.arange(horizons(np.array(edges[-1])) + 1.0)
+    whole_months = np.arange(float(horizons(np.array(edges[-1]))) + 1)
     return _cash_loadings(rates, whole_months.tobytes())[: len(edges), : len(edges) - 1]
 
 
@@ -48,7 +48,9 @@ class Exposures(NamedTuple):
     def own_covariances(self, market: Market, mix: Shares) -> Floats:
         """From the asset's own martingale. The first axis holds the coefficients of 1, the scale and its square."""
         years, activity = self.edges / 12, market.factors.activity
-        at_rest = np.diff(replace(activity, start=0.0).expected_time(years)) if activity and activity.reversion else 0.0
+        at_rest = np.zeros(len(years) - 1)  # the business time that passes from an activity of 0
+        if activity and activity.reversion:
+            at_rest += np.diff(replace(activity, start=0.0).expected_time(years))
         rate = mix.equity**2 * (market.own_process.volatility**2 + market.activity_loading**2)
         level, squared = (self._products(self.held, self.held, rate * t) for t in (at_rest, np.diff(years) - at_rest))
         return np.array([level, 0 * level, squared])
@@ -135,21 +137,22 @@ class Sum:
         is_held = added.any(axis=0)
         return replace(self, dates=distinct[is_held], shares=added[:, is_held])
 
-    def lumped(self) -> Self:
-        """With a few terms, on month ends. Their mean date stays, so the law differs little but in its variance."""
-        if not self.is_fund:
-            before = np.floor(self.dates + 1e-9)
-            beyond = np.maximum(self.dates - before, 0.0).round(8)
-            shares = np.hstack([self.shares * (1 - beyond), self.shares * beyond])
-            return self._on_dates(np.append(before, before + 1), shares)
+    def _on_month_ends(self) -> Self:
+        before = np.floor(self.dates + 1e-9)
+        beyond = np.maximum(self.dates - before, 0.0).round(8)
+        return self._on_dates(
+            np.append(before, before + 1), np.hstack([self.shares * (1 - beyond), self.shares * beyond])
+        )
+
+    def _in_few_deposits(self) -> Self:
+        """Each run of deposits goes to the two dates that keep its mean date and its spread. The late ones are what is
+        left of a fund that has fallen, so their runs are shorter."""
         typical = self.shares.mean(axis=0) * (self.dates > 0)
         if np.count_nonzero(typical) <= _MOST_DEPOSITS:
             return self._on_dates(self.dates, self.shares)
-        # Each run of deposits goes to the two dates that keep its mean date and its spread. The late ones are what is
-        # left of a fund that has fallen, so their runs are shorter.
         sizes = np.sqrt(typical / (self.months - self.dates) ** _FOR_LATE_DEPOSITS)
         runs = np.floor(_MOST_DEPOSITS // 2 * (np.cumsum(sizes) - sizes / 2) / sizes.sum())
-        dates, shares = [np.zeros(1)], [self.shares @ (self.dates == 0)[:, None]]
+        dates, shares = [0.0], [self.shares @ (self.dates == 0)]
         for run in np.unique(runs[typical > 0]):
             members = (runs == run) & (typical > 0)
             own, mean = self.dates[members], np.average(self.dates[members], weights=typical[members])
@@ -157,6 +160,10 @@ class Sum:
             first, last = max(round(mean - spread), own[0]), min(round(mean + spread), own[-1])
             whole = self.shares[:, members].sum(axis=1)
             at_last = np.clip(self.shares[:, members] @ (own - first) / max(last - first, 1), 0.0, whole)
-            dates.append(np.array([first, last], float))
-            shares.append(np.column_stack([whole - at_last, at_last]))
-        return self._on_dates(np.concatenate(dates), np.hstack(shares))
+            dates += [first, last]
+            shares += [whole - at_last, at_last]
+        return self._on_dates(np.array(dates, float), np.column_stack(shares))
+
+    def lumped(self) -> Self:
+        """With a few terms, on month ends. Their mean date stays, so the law differs little but in its variance."""
+        return self._in_few_deposits() if self.is_fund else self._on_month_ends()

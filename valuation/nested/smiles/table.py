@@ -70,7 +70,7 @@ def smile_of(time_values: Floats, log_strikes: Floats, deviations: Floats, is_te
     smile[is_telling] = np.log(implied_deviations(below_ceiling, logs, first_order) / first_order)
     first = is_telling.argmax(axis=-1, keepdims=True)
     last = first + np.maximum(is_telling.sum(axis=-1, keepdims=True), 1) - 1
-    return np.take_along_axis(smile, np.clip(np.arange(smile.shape[-1]), first, last), axis=-1)
+    return np.take_along_axis(smile, np.clip(np.arange(log_strikes.shape[-1]), first, last), axis=-1)
 
 
 @inlined
