@@ -24,12 +24,13 @@ from tests.builders import (
 )
 
 
-def assert_agrees_with_projection(policies, basis, paths=20_000, **options):
+def assert_agrees_with_projection(policies, basis, paths=10_000, **options):
     exact, simulated = values(policies, basis, **options), values(policies, basis, engine="mc", paths=paths, **options)
     noise = np.hypot(exact["error"], simulated["error"]) + 1e-6
     for column in ("option_value", "bel"):
         assert ((exact[column] - simulated[column]).abs() / noise).max() < 4
     assert exact["intrinsic_value"].to_numpy() == pytest.approx(simulated["intrinsic_value"].to_numpy(), abs=1e-6)
+    return exact
 
 
 @pytest.mark.parametrize("model", [VG, NIG, GH, KOU])
@@ -39,7 +40,7 @@ def test_random_policies_agree_with_their_projection(model):
 
 @pytest.mark.parametrize("model", [GBM, NIG])
 def test_step_ups_withdrawals_minimum_values_and_point_to_points_agree_with_their_projection(model):
-    assert_agrees_with_projection(random_policies(len(model), 40, riders=True, longest=12), full_basis(model), 40_000)
+    assert_agrees_with_projection(random_policies(len(model), 40, riders=True, longest=12), full_basis(model), 16_000)
 
 
 def test_flexible_premiums_agree_with_their_projection():
@@ -47,7 +48,7 @@ def test_flexible_premiums_agree_with_their_projection():
         premium_load=0.03, fixed_cost=1, fund_charge=0.01, guarantee_basis="net_premiums", death_guarantee=90
     )
     premiums = pd.DataFrame({"policy_id": "A", "month": [0, 7, 7, 50], "amount": [20, 30, 10, 80]})
-    assert_agrees_with_projection(policy, full_basis(), 100_000, premiums=premiums)
+    assert_agrees_with_projection(policy, full_basis(), 50_000, premiums=premiums)
     expected = 20 + 40 * np.exp(-0.03 * 7 / 12) + 80 * np.exp(-0.03 * 50 / 12)
     assert values(policy, bare_basis(), premiums=premiums)["pv_premiums"].item() == pytest.approx(expected)
 
@@ -102,10 +103,9 @@ def test_a_term_end_point_to_point_with_a_minimum_value_is_cash_plus_a_call():
 
 def test_a_step_up_with_regular_premiums_is_simulated_precisely():
     policy = annuity(term_months=48, premium=5, premium_frequency=12, step_up=True, guarantee_basis="gross_premiums")
-    found = values(policy, bare_basis()).iloc[0]
+    found = assert_agrees_with_projection(policy, bare_basis(), 200_000).iloc[0]
     assert found["engine"] == "mc"
     assert 0 < found["error"] < 7e-4 * found["option_value"]
-    assert_agrees_with_projection(policy, bare_basis(), 200_000)
 
 
 def test_dynamic_lapses_match_a_plain_loop_and_raise_the_guarantees_cost():

@@ -18,11 +18,13 @@ import valuation
 from models.kernels.announcing import COMPILING
 from tests.builders import annuity, bare_basis
 from tests.machine import ENVIRONMENT, PATIENCE_SECONDS, compile_until_it_exists
+from tests.short_books import short_sample
 from valuation.cluster.connection import connect
 from valuation.workers import Workers
 
 distributed = pytest.importorskip("distributed")
 POLICIES, BASIS = valuation.sample()
+SHORT = short_sample()
 
 
 def pools_on(client):
@@ -39,17 +41,17 @@ def cluster():
 
 
 @pytest.mark.parametrize(
-    ("job", "rows", "options"),
+    ("job", "policies", "options"),
     [
-        (valuation.value, 1000, {}),
-        (valuation.risk, 20, {"scenarios": 300}),
-        (valuation.alm, 12, {"scenarios": 20, "years": 2}),
-        (valuation.stress, 12, {}),
+        (valuation.value, POLICIES, {}),
+        (valuation.risk, SHORT, {"scenarios": 300}),
+        (valuation.alm, SHORT, {"scenarios": 20, "years": 2}),
+        (valuation.stress, SHORT, {}),
     ],
 )
-def test_one_thread_two_threads_and_a_cluster_give_the_same_digits(cluster, job, rows, options):
+def test_one_thread_two_threads_and_a_cluster_give_the_same_digits(cluster, job, policies, options):
     one, *others = (
-        job(POLICIES[:rows], BASIS, **options, **how).table
+        job(policies, BASIS, **options, **how).table
         for how in ({"threads": 1}, {"threads": 2}, {"cluster": cluster.scheduler_address})
     )
     for other in others:
@@ -77,7 +79,7 @@ def test_killing_a_worker_during_the_run_changes_nothing(cluster):
         if done == 2 and victims:
             os.kill(victims.pop(), getattr(signal, "SIGKILL", signal.SIGTERM))
 
-    arguments = {"policies": POLICIES[:60], "basis": BASIS, "scenarios": 500}
+    arguments = {"policies": SHORT, "basis": BASIS, "scenarios": 500}
     survived = valuation.risk(**arguments, cluster=cluster.scheduler_address, progress=kill_one)
     assert not victims
     pd.testing.assert_frame_equal(survived.table, valuation.risk(**arguments).table, check_exact=True)

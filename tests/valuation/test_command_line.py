@@ -1,3 +1,4 @@
+import importlib
 import json
 import subprocess
 import sys
@@ -11,6 +12,7 @@ import valuation
 from templates import SAMPLE_BASIS, SAMPLE_OPTIONS, SAMPLE_POLICIES
 from tests.builders import annuity
 from tests.machine import ENVIRONMENT, full_disk, posix_only
+from tests.short_books import short_sample, shorten_workbook
 from valuation.api import value_checks
 from valuation.results.result import Check
 
@@ -21,7 +23,10 @@ def in_a_new_python(folder, *arguments):
     return subprocess.run([sys.executable, *arguments], cwd=folder, env=ENVIRONMENT, capture_output=True, text=True)
 
 
-def test_demo_writes_a_report_whose_checks_pass(floorline):
+def test_demo_writes_a_report_whose_checks_pass(floorline, monkeypatch):
+    """`.ci/run` runs the demo on the whole sample, with --strict."""
+    short_sample().to_csv("short.csv", index=False)
+    monkeypatch.setattr(importlib.import_module("valuation.api.sample"), "SAMPLE_POLICIES", Path("short.csv"))
     assert floorline("demo").exit_code == 0
     report = openpyxl.load_workbook("floorline-demo.xlsx", data_only=True)
     assert {"Summary", "One-year risk", "Totals", "Policies", "Cash flows", "Basis", "Checks", "Run record"} <= set(
@@ -53,6 +58,8 @@ def test_json_is_alone_on_standard_output_and_totals_the_table(floorline):
 )
 def test_each_command_takes_the_workbook_alone_and_prints_text_or_json(floorline, command):
     floorline("init", "book.xlsx")
+    if command[0] in ("risk", "alm", "stress", "solve") or "--greeks" in command:
+        shorten_workbook("book.xlsx")
     text, as_json = (
         floorline(command[0], "book.xlsx", *command[1:], *more)
         for more in (("--out", "out.xlsx"), ("--json", "--out", "out.parquet"))
@@ -109,9 +116,10 @@ def test_a_folder_with_its_own_models_and_scenarios_does_no_harm_and_a_second_ru
     for name in ("models", "scenarios"):
         (tmp_path / name).mkdir()
         (tmp_path / name / "__init__.py").write_text("raise SystemExit('the wrong package')")
+    short_sample().to_csv(tmp_path / "book.csv", index=False)
     script = (
-        "import valuation; from numba.core import event; book, basis = valuation.sample()\n"
-        "with event.install_recorder('numba:compile') as log: valuation.risk(book[:12], basis, scenarios=50)\n"
+        "import valuation; from numba.core import event; _, basis = valuation.sample()\n"
+        "with event.install_recorder('numba:compile') as log: valuation.risk('book.csv', basis, scenarios=50)\n"
         "print(len(log.buffer))"
     )
     assert [in_a_new_python(tmp_path, "-c", script) for _ in range(2)][-1].stdout.strip() == "0"
@@ -179,10 +187,10 @@ def test_strict_is_not_ignored_in_silence_where_there_are_no_checks(floorline):
 
 
 def test_flags_settle_units_ignored_columns_and_scenario_values(floorline):
-    annuity(fund_value=0.1, premium=7).rename(columns={"fund_value": "fund_value (lots)"}).to_csv(
+    annuity(term_months=36, fund_value=0.1, premium=7).rename(columns={"fund_value": "fund_value (lots)"}).to_csv(
         "odd.csv", index=False
     )
-    annuity().to_csv("plain.csv", index=False)
+    annuity(term_months=36).to_csv("plain.csv", index=False)
     Path("levels.csv").write_text("1" + ",0.7" * 12)
     Path("returns.csv").write_text("1,0.7" + ",1" * 11)
     common = ("--basis", SAMPLE_BASIS, "--json", "--scenario-file")

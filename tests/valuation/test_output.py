@@ -23,6 +23,12 @@ def result():
     return valuation.value(pd.concat([annuity(policy_id=text, plan=text) for text in AWKWARD]), bare_basis())
 
 
+@pytest.fixture(scope="module")
+def office(tmp_path_factory):
+    """LibreOffice starts faster in a folder where it has already made its profile."""
+    return tmp_path_factory.mktemp("office")
+
+
 def test_text_stays_text_in_every_format(result, tmp_path):
     rows = openpyxl.load_workbook(result.save(tmp_path / "out.xlsx"))["Policies"]["A5:A12"]
     assert [(cell.data_type, openpyxl.utils.escape.unescape(cell.value)) for (cell,) in rows] == [
@@ -43,15 +49,15 @@ def test_text_stays_text_in_every_format(result, tmp_path):
         (valuation.stress, {}),
     ],
 )
-def test_libreoffice_recalculates_blanked_formulas_to_the_stored_totals(job, options, tmp_path):
-    book = random_policies(1, 8, longest=5).assign(plan=["7", "007", "a*", "ab", ">1", "", "=x", "A*"])
-    report, blanked = job(book, full_basis(), **options).save(tmp_path / "report.xlsx"), tmp_path / "blanked.xlsx"
+def test_libreoffice_recalculates_blanked_formulas_to_the_stored_totals(job, options, tmp_path, office):
+    book = random_policies(1, 8, longest=4).assign(plan=["7", "007", "a*", "ab", ">1", "", "=x", "A*"])
+    report = job(book, full_basis(), **options).save(tmp_path / "report.xlsx")
+    blanked = tmp_path / f"{job.__name__}.xlsx"
     with zipfile.ZipFile(report) as source, zipfile.ZipFile(blanked, "w") as target:
         for name in source.namelist():
             target.writestr(name, re.sub(rb"</f><v>[^<]*</v>", b"</f>", source.read(name)))
     stored, recalculated = (
-        openpyxl.load_workbook(path, data_only=True)
-        for path in (report, through_libreoffice(blanked, tmp_path / "out"))
+        openpyxl.load_workbook(path, data_only=True) for path in (report, through_libreoffice(blanked, office))
     )
     formulas = [
         (sheet.title, cell.coordinate)

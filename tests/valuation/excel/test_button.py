@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 
 import valuation
+from tests.short_books import shorten_workbook
 from tests.valuation.excel.stand_in import put_error
 from valuation.excel.start_sheet import ACTIONS
 
@@ -26,6 +27,8 @@ def listed(excel):
 
 @pytest.mark.parametrize(("platform", "action"), [*(("darwin", action) for action in ACTIONS), ("win32", "value")])
 def test_the_button_runs_each_action_and_opens_its_report(book, open_in_excel, action):
+    if action != "value":
+        shorten_workbook(book)
     excel = open_in_excel(book)
     excel.beside("Action").value = action
     excel.beside("Scenarios").value = 50

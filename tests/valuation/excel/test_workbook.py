@@ -12,12 +12,13 @@ import xlwings as xw
 import valuation
 from templates import INPUT_WORKBOOK, SAMPLE_BASIS
 from tests.builders import VG, black_put, through_libreoffice
+from tests.short_books import shorten_workbook, shortened
 from tests.valuation.excel.stand_in import Excel
 from tests.valuation.excel.stand_in_windows import ERROR_CODES
 from valuation.excel import addin
 from valuation.excel.input_sample import input_sample
 
-JOBS = [(valuation.value, {}), (valuation.risk, {"scenarios": 300}), (valuation.alm, {"scenarios": 40, "years": 2})]
+NESTED_JOBS = [(valuation.risk, {"scenarios": 300}), (valuation.alm, {"scenarios": 40, "years": 2})]
 
 
 # A new product joins the ready-made workbook when that is next written, so it is compared for the products it offers.
@@ -60,13 +61,20 @@ def test_a_workbook_gives_the_numbers_of_csv_and_toml_also_after_libreoffice(boo
         "basis": tmp_path / "basis.toml",
         "premiums": tmp_path / "premiums.csv",
     }
-    expected = [job(**files, **options).table for job, options in JOBS]
+    whole = valuation.value(**files).table
+    shortened(input_sample()[1]["Policies"].groupby("plan").head(1)).to_csv(files["policies"], index=False)
+    expected = [job(**files, **options).table for job, options in NESTED_JOBS]
+
+    def assert_gives(result, table):
+        pd.testing.assert_frame_equal(result.table, table, rtol=1e-10)
+        assert result.notes == ()
+
     for source in (lambda: book, lambda: through_libreoffice(book, tmp_path / "saved")):
         path = source()
-        for (job, options), table in zip(JOBS, expected):
-            result = job(path, **options)
-            pd.testing.assert_frame_equal(result.table, table, rtol=1e-10)
-            assert result.notes == ()
+        assert_gives(valuation.value(path), whole)
+        shorten_workbook(short := shutil.copy(path, tmp_path / "short.xlsx"))
+        for (job, options), table in zip(NESTED_JOBS, expected):
+            assert_gives(job(short, **options), table)
 
 
 def test_the_worksheet_functions_give_known_values_or_a_message():
