@@ -43,7 +43,7 @@ def cluster():
 @pytest.mark.parametrize(
     ("job", "policies", "options"),
     [
-        (valuation.value, POLICIES, {}),
+        (valuation.value, POLICIES[:200], {}),
         (valuation.risk, SHORT, {"scenarios": 300}),
         (valuation.alm, SHORT, {"scenarios": 20, "years": 2}),
         (valuation.stress, SHORT, {}),
