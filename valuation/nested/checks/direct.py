@@ -32,7 +32,7 @@ _PATHS = 8192
 _SLOW_FIXINGS, _FEWER = 24, 8
 _TIGHTNESS = 2.0  # of the accuracy standard, which is far below an audit's tolerance
 _COVERING = 3.0  # standard errors
-_FRESH_PATHS = 1  # a key that the run's own inner paths never have
+_FRESH_PATHS = 3  # a key that the run's own inner paths never have
 
 
 class Standing(NamedTuple):

@@ -30,6 +30,10 @@ class Starts(NamedTuple):
     shifts: Floats
     nodes: Ints
 
+    def only(self, chosen: Ints | slice) -> "Starts":
+        state = {name: values[chosen] for name, values in self.state.items()}
+        return Starts(self.month, state, self.shifts[chosen], self.nodes[chosen])
+
 
 def from_later(paths: Paths, market: Market, month: int, shifts: Floats) -> Paths:
     """Paths from today's curve, moved to start at a later month from each of these shifts in turn. Their rows are

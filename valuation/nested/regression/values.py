@@ -1,7 +1,7 @@
 """Contracts without blocks in every scenario.
 
-Each is aged by its monthly rules. At each year end it is projected from a few of its states, on shared inner paths, and
-a spline through those values gives the others.
+Each is aged by its monthly rules. At each year end it is projected from some of its states, on shared inner paths,
+and a spline through those values gives the others.
 """
 
 from collections.abc import Iterator
@@ -17,9 +17,9 @@ from products.contract.projection import Projection, projections_of
 from products.contract.rules import Paths
 from scenarios.fixings import FixingGrid
 from valuation.nested.ageing import aged_by_month, beyond_units
-from valuation.nested.axes import ScaleAxis, Span
-from valuation.nested.regression.fits import Features, Fit
-from valuation.nested.regression.inner import REPLICATES, InnerRun, Starts
+from valuation.nested.regression.fits import Fit
+from valuation.nested.regression.fitting import Fitting, state_of
+from valuation.nested.regression.inner import REPLICATES
 from valuation.nested.stage import RATE_BUMP, MarketState, Stage
 from valuation.nested.sums import Piece, Sums
 from valuation.portfolio.factors.paths import calendar_keys
@@ -28,14 +28,8 @@ from valuation.pricing.factors.clock_sums import Shares
 
 # Paths are shared out by size over a book, so that its noise is about that of this many. Empirical, as are the rest.
 _PATHS_A_BOOK, _PATH_LIMITS = 16384, (64, 8192)
-_STARTS, _STARTS_IN_A_PROJECTION = 128, 96
-_SCALE_NODES = {0.0: 3, 0.15: 5, 0.6: 7}
 _POLICIES_A_PIECE, _PATHS_A_PIECE = 48, 8192
 _SECANT_DEVIATIONS, _LEAST_SECANT = 1.25, 0.01
-
-
-def _state_of(projection: Projection, month: int) -> State:
-    return {name: values[: None if month else 1] for name, values in projection.state().items()}
 
 
 class _Exposures:
@@ -92,49 +86,24 @@ class RegressionPiece:
     contracts: Contracts
     paths: Ints
 
-    def _design(
-        self, projection: Projection, paths: Paths, stage: Stage, axis: ScaleAxis, scales: Floats
-    ) -> Iterator[tuple[Features, Starts]]:
-        most = _STARTS_IN_A_PROJECTION if stage.outlook.hedged else _STARTS
-        projection.begin(len(stage))
-        for month in range(0, min(stage.months + 1, projection.months), 12):
-            projection.advance(paths, max(month - 12, 0), month)
-            if month in stage.outlook.dates:
-                state = _state_of(projection, month)
-                features = Features.of(state, stage.market, (projection.months - month) / 12, axis)
-                yield features, features.starts(month, state, stage.state(month), scales, most)
-
-    def _fits(self, projections: list[Projection], views: list[View], stage: Stage) -> list[dict[int, Fit]]:
-        factors = stage.market.factors
-        span = Span.of(stage.scenarios.volatility_scale, factors.opening_scale)
-        axis = ScaleAxis.spanning(span, bool(factors.activity), _SCALE_NODES)
-        scales = np.union1d(axis.scales[~np.isclose(axis.scales, factors.opening_scale)], factors.opening_scale)
-        designs = [
-            list(self._design(each, stage.paths(view), stage, axis, scales)) for each, view in zip(projections, views)
-        ]
-        inner = InnerRun(self.contracts, self.paths, stage.market, scales, (stage.seed, int(self.contracts.row[0])))
-        found = inner.values(projections, [[starts for _, starts in design] for design in designs])
-        return [
-            {starts.month: Fit.of(features, starts, scales, values) for (features, starts), values in zip(design, own)}
-            for design, own in zip(designs, found, strict=True)
-        ]
-
     def follow(self, stage: Stage) -> Sums:
         sums, views = Sums.on(stage), views_of(self.contracts)
         projections, spares = (projections_of(self.contracts, stage.outlook.assumptions) for _ in range(2))
         replicates = np.zeros((REPLICATES, *sums.option.shape))
-        for count, view, fits in zip(self.contracts.count, views, self._fits(projections, views, stage), strict=True):
+        for count, view, fits in zip(
+            self.contracts.count, views, Fitting(self.contracts, self.paths, stage).fits(), strict=True
+        ):
             projection, exposures = projections.pop(0), _Exposures(spares.pop(0), view, stage, fits)
             for month in aged_by_month(projection, stage.paths(view), count, sums):
                 if month in fits:
                     option, base, *each = count * fits[month].with_replicates(
-                        _state_of(projection, month), stage.state(month)
+                        state_of(projection, month), stage.state(month)
                     )
                     sums.owe(month, option, base)
                     replicates[:, month // 12] += each
                     sums.variance[month // 12] += (count * fits[month].typical_miss) ** 2
                 if month < len(sums.option_delta):
-                    exposures.add(month, _state_of(projection, month), count, sums)
+                    exposures.add(month, state_of(projection, month), count, sums)
         replicates[:, 1:] -= replicates[:, :1] / stage.discount[12::12, None]  # a loss is a change from today
         sums.variance += replicates.var(axis=0, ddof=1) / REPLICATES
         return sums
