@@ -8,7 +8,7 @@ import numpy as np
 
 from models.core import Floats
 from products.blocks.credits import Credits
-from products.blocks.windows import WindowCalls
+from products.blocks.windows import Calls, WindowCalls
 
 
 class AccountPut:
@@ -37,23 +37,21 @@ class AccountPut:
         lacking = np.maximum(lacking, 0.0)
         return -self.minimum * np.expm1(-lacking) if self.notional is None else self.notional * lacking
 
-    def law(self, calls: WindowCalls, credit: int, grid: Floats) -> Floats:
+    def law_on(self, calls: Calls, grid: Floats) -> Floats:
         """One credit's chances on an even grid of progress from 0. They keep every call spread's value."""
         levels = self.credit_for(np.append(grid, grid[-1] + grid[1]))
-        excess = self.credits.credit.above(levels, self.credits.calls_for(credit, calls)).value
+        excess = self.credits.credit.above(levels, calls).value
         chance_above = -np.diff(excess) / np.diff(levels)
         return -np.diff(chance_above, prepend=1.0)
-
-    def shortfalls(self, calls: WindowCalls, grid: Floats, first: int = 0) -> Floats:
-        """Row k is the expected top-up at each needed progress of the grid, with credits first + k onwards to come.
-        Calls that add an axis of markets add it here too."""
-        rows, convolved = [self.shortfall_at(grid)], np.vectorize(np.convolve, signature="(n),(n)->(m)")
-        for credit in range(self.count - 1, first - 1, -1):
-            rows.append(convolved(rows[-1], self.law(calls, credit, grid))[..., : len(grid)])
-        return np.array(np.broadcast_arrays(*rows[::-1]))
 
     def expected_shortfall(self, calls: WindowCalls, points: int) -> float:
         if not self.can_grow:
             return max(self.minimum - float(self.credits.account[0]), 0.0)
         needed = float(self.needed(self.credits.account, self.count)[0])
-        return float(self.shortfalls(calls, np.linspace(0, needed, points + 1))[0, -1]) if needed > 0 else 0.0
+        if needed <= 0:
+            return 0.0
+        grid = np.linspace(0, needed, points + 1)
+        shortfalls = self.shortfall_at(grid)  # by needed progress, with the credits so far counted back
+        for credit in range(self.count - 1, -1, -1):
+            shortfalls = np.convolve(shortfalls, self.law_on(self.credits.calls_for(credit, calls), grid))[: len(grid)]
+        return float(shortfalls[-1])

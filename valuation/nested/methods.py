@@ -10,7 +10,6 @@ from products.blocks.credits import Credits
 from products.contract.contracts import Contracts, Form
 from valuation.basis import Basis
 from valuation.book import Book
-from valuation.nested.credits.book import can_be_netted
 from valuation.pricing.engine import NotApplicable
 from valuation.pricing.registry import AUTO
 
@@ -48,7 +47,8 @@ def _methods(contracts: Contracts, basis: Basis, nets_puts: bool) -> Ints:
     if (rows := np.flatnonzero(forms == Form.CREDITS)).size:
         credits = contracts[rows].reduction(basis.assumptions, market.curve)
         assert isinstance(credits, Credits)
-        methods[rows[can_be_netted(credits, market)]] = Method.NETTED_CREDITS
+        has_table = ~(bool(market.factors) & credits.crediting.highest)  # a highest level has none with factors
+        methods[rows[has_table]] = Method.NETTED_CREDITS
     return methods
 
 

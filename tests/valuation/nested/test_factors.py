@@ -61,6 +61,23 @@ def test_losses_match_a_valuation_of_the_policy_aged_by_hand(policy, aged):
         assert table["net_loss"][row] == pytest.approx(expected, abs=0.005 * table["net_loss"].max())
 
 
+@pytest.mark.parametrize(
+    "policy",
+    [
+        ratchet(term_months=60, floor=0, fixings=12, maturity_guarantee=115),
+        ratchet(
+            product="buffered", term_months=60, participation=None, floor=None, cap=None, buffer=0.1, trigger_rate=0.07
+        ),
+    ],
+)
+def test_credits_move_with_the_rates_and_the_activity_of_the_years_before(policy):
+    """A book too large for `value`'s route reports the netted blocks' own value today."""
+    book = pd.concat([policy] * 25).assign(policy_id=range(25), count=1 / 25)
+    found, simulated = valuation.risk(book, BASIS, scenarios=1).summary, values(policy, BASIS, paths=2**16).iloc[0]
+    assert found["revaluation"]["netted"] == 25
+    assert found["option_value"] == pytest.approx(simulated["option_value"], abs=simulated["error"] + 0.01)
+
+
 def test_without_a_risk_premium_both_mean_losses_are_zero():
     lives = {"decrements": {"lapse": 0.1}, "expenses": {"per_policy": 1}}
     policies = [SAVER.assign(fee_rate=0.01, term_months=48), RATCHET, annuity(term_months=36, withdrawal=3)]

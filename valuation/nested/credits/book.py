@@ -5,8 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from models.core import Bools, Floats, Ints
-from models.market import Market
+from models.core import Floats, Ints
 from products.blocks.credits import Credits
 from products.blocks.windows import Window
 from products.contract.contracts import Contracts
@@ -21,11 +20,6 @@ from valuation.nested.sums import Piece
 
 _SETS_A_PIECE = 4
 _TIME_VALUE = 0.02  # of a credit, roughly, as a share of the account
-
-
-def can_be_netted(credits: Credits, market: Market) -> Bools:
-    """With factors, a highest level has no table, and nor has a minimum value on the credits of several periods."""
-    return ~(bool(market.factors) & (credits.crediting.highest | ((credits.minimum > 0) & (credits.counts > 1))))
 
 
 class NettedCredits:

@@ -9,6 +9,7 @@ from models.core import Floats
 from models.market import Market
 from products.blocks.windows import Priced, Window
 from valuation.nested.axes import ScaleAxis
+from valuation.nested.credits.activity import covariances
 from valuation.nested.nodes import NodeWeights
 from valuation.nested.smiles.sums import LEAST_VARIANCE, Sum, has_peak, peak_drift
 from valuation.nested.smiles.table import Wanted, puts_on_smiles
@@ -16,6 +17,7 @@ from valuation.pricing.factors.clock_sums import Shares
 
 # Of the smile's lattice. One level is cheap to price, and a digital reads the slope of its smile.
 _SPACING_FOR_A_MEAN, _SPACING_ROUND_A_PEAK, _SPACING_FOR_ONE_LEVEL = 0.2, 0.08, 0.04
+TILT = 1e-3  # small enough that tilted calls still fall with their strike
 _DIGITAL_WIDTH = 0.005  # of the call spread that stands for a digital, in deviations
 
 
@@ -104,27 +106,33 @@ class SmileCalls:
         deviation = np.sqrt(np.maximum(constant + scales * (linear + scales * squared), LEAST_VARIANCE))
         return Law(forward, centre, deviation, self._by_scale @ self.smiles.tables[key_of(window)])
 
-    def covariances(self, window: Window) -> tuple[Floats | float, Floats | float]:
-        """Of the window's log level with x and with the activity's y at its end, to first order, in each state."""
-        market, times, years = self.smiles.market, window.times, window.times[-1]
-        with_x: Floats | float = 0.0
-        if rates := market.factors.rates:
-            of_cash, of_loading = (
-                np.mean(each * np.exp(rates.reversion * (times - years))) for each in self._with_rates(times)
-            )
-            with_x = of_cash + self._loading_scales * of_loading
-        if (activity := market.factors.activity) is None:
-            return with_x, 0.0
-        pull = max(activity.reversion, 1e-6)
-        from_the_mean, from_the_start = np.mean(np.expm1(pull * times) / pull), np.mean(times)
-        expected = (from_the_mean + (self.state.scales**2 - 1) * from_the_start) * np.exp(-pull * years)
-        return with_x, market.activity_loading * activity.sigma * expected
-
-    def __call__(self, window: Window, strikes: Floats, digital: bool = False) -> Priced:
+    def _law_of(self, window: Window) -> Law:
         key = float(window.start), key_of(window)
         if key not in self._laws:
             self._laws[key] = self._law(window)
-        (forward, centre, deviation, smile), (spacing, _) = self._laws[key], _lattice(window, self.smiles.market)
+        return self._laws[key]
+
+    def covariance_with_rates(self, window: Window) -> Floats:
+        """Of the window's log level with x at its end, to first order, in each state."""
+        rates, times = self.smiles.market.factors.rates, window.times
+        assert rates
+        of_cash, of_loading = (
+            np.mean(each * np.exp(rates.reversion * (times - times[-1]))) for each in self._with_rates(times)
+        )
+        return of_cash + self._loading_scales * of_loading + 0 * self.state.scales
+
+    def tilted(self, window: Window, strikes: Floats, digital: bool = False) -> Priced:
+        """The calls plus TILT times their covariance with each power of the activity's move. The powers take the place
+        of an axis of length 1 before the states."""
+        (forward, _, deviation, _), (calls, errors) = self._law_of(window), self(window, strikes, digital)
+        scores = np.log(np.maximum(strikes / forward[:, None], 1e-100)) / deviation[:, None]
+        found = covariances(
+            self.smiles.market, self.weights.nodes.axis, _months(window), self.weights.by_scale, scores, digital
+        )
+        return Priced(calls + TILT * found * (1.0 if digital else (forward * deviation)[:, None]), errors)
+
+    def __call__(self, window: Window, strikes: Floats, digital: bool = False) -> Priced:
+        (forward, centre, deviation, smile), (spacing, _) = self._law_of(window), _lattice(window, self.smiles.market)
 
         def puts(relative: Floats) -> Floats:
             by_state = np.ascontiguousarray(np.moveaxis(relative, -2, 0))

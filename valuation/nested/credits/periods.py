@@ -1,9 +1,10 @@
 """Carrying values on the market's nodes back over a crediting period.
 
 With factors, one period's credit and all later ones depend on where x and y then end. The state moves by its own law,
-and the credit's covariance with it is taken to first order, by Stein's lemma.
+and later values are regressed on its moves, so that the credit's covariance with those gives the mean of their product.
 """
 
+from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ from models.core import Floats
 from models.market import Market
 from models.rates import HullWhite
 from valuation.nested.axes import ScaleAxis, Span, chebyshev, count_for, polynomial_weights
+from valuation.nested.credits.activity import powers_of_moves
 from valuation.nested.nodes import MarketNodes
 from valuation.nested.smiles.sums import has_peak
 from valuation.nested.stage import Outlook
@@ -28,7 +30,7 @@ _SCALE_NODES, _SCALE_NODES_WITH_A_PEAK, _RATE_NODES_WITH_A_PEAK = (
 _PEAKED_TERM = 1.0  # years
 _RATE_DEVIATIONS = 4.5  # that the nodes reach beyond the scenarios, for x later on
 _LEAST_RATE_REACH = 0.02  # so that a month's step in x is small beside the nodes' span
-_HERMITE_POINTS = 12
+_HERMITE_POINTS, _NEGLIGIBLE = 12, 1e-7
 _SCORES = np.linspace(-4.4, 4.4, 45)  # of the quantiles of y
 
 
@@ -49,48 +51,49 @@ def credit_nodes(outlook: Outlook) -> MarketNodes:
 
 class _Moves(NamedTuple):
     """Matrices from values at the nodes at a period's end: to their mean from each node at its start, and to their
-    regression slope on the state at the end."""
+    regression slopes on some measures of the state's move."""
 
     mean: Floats
-    slope: Floats
+    slopes: Floats
 
     @classmethod
     def none(cls, nodes: int) -> "_Moves":
-        return cls(np.eye(nodes), np.zeros((nodes, nodes)))
+        return cls(np.eye(nodes), np.zeros((0, nodes, nodes)))
 
-
-def _moves(weights: Floats, surprises: Floats, chances: Floats) -> _Moves:
-    """`weights` are shaped (nodes, outcomes, nodes), and `surprises` broadcast to (nodes, outcomes)."""
-    of_slope = chances * surprises / ((chances * surprises**2).sum(axis=-1, keepdims=True) + 1e-30)
-    return _Moves(chances @ weights, (of_slope[..., None] * weights).sum(axis=1))
+    @classmethod
+    def of(cls, weights: Floats, measures: Floats, chances: Floats) -> "_Moves":
+        """`weights` and `measures` are of each outcome from each node, shaped (nodes, outcomes, ...)."""
+        centred = measures - (chances @ measures)[:, None]
+        weighted = np.swapaxes(centred, 1, 2) * chances
+        slopes = np.linalg.pinv(weighted @ centred, _NEGLIGIBLE) @ weighted @ weights
+        return cls(chances @ weights, np.swapaxes(slopes, 0, 1))
 
 
 @lru_cache(maxsize=256)
 def _of_rates(rates: HullWhite, years: float, nodes: bytes) -> _Moves:
     """In the forward measure of the period's end."""
     shifts, (scores, chances) = np.frombuffer(nodes), special.roots_hermitenorm(_HERMITE_POINTS)
-    surprises = np.sqrt(rates.state_variance(years)) * scores
     means = shifts * np.exp(-rates.reversion * years) - (rates.sigma * rates.duration(years)) ** 2 / 2
-    weights = polynomial_weights(shifts, np.add.outer(means, surprises).ravel())
-    return _moves(weights.reshape(len(shifts), len(scores), -1), surprises, chances / chances.sum())
+    reached = np.add.outer(means, np.sqrt(rates.state_variance(years)) * scores)
+    weights = polynomial_weights(shifts, reached.ravel()).reshape(*reached.shape, -1)
+    return _Moves.of(weights, (reached - means[:, None])[..., None], chances / chances.sum())
 
 
 @lru_cache(maxsize=256)
 def _of_activity(activity: Activity, years: float, places: bytes, offset: float) -> _Moves:
     axis, chances = ScaleAxis(np.frombuffer(places), offset), np.exp(-(_SCORES**2) / 2)
-    chances /= chances.sum()
-    starts = (Activity(scale**2, activity.reversion, activity.sigma) for scale in axis.scales)
-    levels = np.array([start.quantiles(years, special.ndtr(_SCORES)) for start in starts])
-    weights = axis.weights(np.sqrt(np.maximum(levels, 0.0)).ravel()).reshape(*levels.shape, -1)
-    return _moves(weights, levels - (levels @ chances)[:, None], chances)
+    starts = (replace(activity, start=scale**2) for scale in axis.scales)
+    levels = np.maximum([start.quantiles(years, special.ndtr(_SCORES)) for start in starts], 0.0)
+    weights = axis.weights(np.sqrt(levels).ravel()).reshape(*levels.shape, -1)
+    return _Moves.of(weights, powers_of_moves(axis, axis.places[:, None], levels), chances / chances.sum())
 
 
 class Carried(NamedTuple):
-    """Discounted to an earlier date: the mean of some later values, and their slopes in the x and the y of then."""
+    """Discounted to an earlier date: the mean of some later values, and their slopes in the market's moves until then.
+    Those are the move of x, and the powers of the activity's. There are none where the values are level."""
 
     mean: Floats
-    by_shift: Floats
-    by_activity: Floats
+    slopes: list[Floats]
 
 
 def carried_back(values: Floats, market: Market, nodes: MarketNodes, month: int, end: int) -> Carried:
@@ -98,9 +101,10 @@ def carried_back(values: Floats, market: Market, nodes: MarketNodes, month: int,
     years, rates, activity, axis = (end - month) / 12, market.factors.rates, market.factors.activity, nodes.axis
     discount = market.term_structure.price(month / 12, years, nodes.pairs.shifts)
     if not market.factors or np.ptp(values, axis=-1).max() == 0:
-        return Carried(discount * values, np.zeros(values.shape), np.zeros(values.shape))
+        return Carried(discount * values, [])
     x = _of_rates(rates, years, nodes.shifts.tobytes()) if rates else _Moves.none(len(nodes.shifts))
     y = _of_activity(activity, years, axis.places.tobytes(), axis.offset) if activity else _Moves.none(len(axis))
     on_grid = values.reshape(len(values), len(nodes.shifts), len(axis))
-    pairs = ((x.mean, y.mean), (x.slope, y.mean), (x.mean, y.slope))
-    return Carried(*(discount * (of_x @ on_grid @ of_y.T).reshape(values.shape) for of_x, of_y in pairs))
+    pairs = [(x.mean, y.mean), *((slope, y.mean) for slope in x.slopes), *((x.mean, slope) for slope in y.slopes)]
+    mean, *slopes = (discount * (of_x @ on_grid @ of_y.T).reshape(values.shape) for of_x, of_y in pairs)
+    return Carried(mean, slopes)

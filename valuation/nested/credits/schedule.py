@@ -6,29 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from models.core import Floats, Ints
-from products.blocks.windows import Calls, Period, Window, WindowCalls
+from products.blocks.windows import Calls, Window
+from valuation.nested.credits.bumps import PeriodCalls
 from valuation.nested.credits.calls import SmileCalls, Smiles
 from valuation.nested.credits.minimum import TopUp
 from valuation.nested.credits.netting import Accounts
 from valuation.nested.credits.periods import Carried, carried_back
 from valuation.nested.nodes import MarketNodes, NodeWeights
 from valuation.nested.stage import Outlook
-
-_BUMP = 0.005  # of the log index, for a delta
-_BUMPS = np.exp([0.0, _BUMP, -_BUMP])[:, None, None]
-
-
-def bumped_calls(
-    period: Period, calls: WindowCalls, ratio: Floats | float, average: Floats | float, bumps: bool
-) -> Calls:
-    """They gain an axis before the states and the blocks: the index as it is and, with `bumps`, up and down."""
-    of_period = period.calls(calls, ratio * _BUMPS[: None if bumps else 1], average)
-    return lambda strikes, digital: of_period(strikes[..., None, :, :], digital)
-
-
-def slope(bumped: Floats) -> Floats:
-    """In the log index, along that axis."""
-    return (bumped[1] - bumped[2]) / (2 * _BUMP) if len(bumped) > 1 else 0 * bumped[0]
 
 
 def windows_of(accounts: Accounts, outlook: Outlook) -> Iterator[tuple[Window, int]]:
@@ -68,7 +53,7 @@ class Schedule:
         self._made, self.pay_dates = credits.made()[0], np.arange(accounts.months) + 1 + credits.waiting()[0]
         self._at_nodes = self.calls_in(NodeWeights(nodes, nodes.pairs))
         self._ahead = self._carry_back(int(credits.made_by(outlook.months)[0]))
-        self.top_up = TopUp(credits, self._at_nodes) if credits.minimum[0] > 0 else None
+        self.top_up = TopUp(credits, self.market, self._at_nodes) if credits.minimum[0] > 0 else None
 
     def calls_in(self, weights: NodeWeights) -> SmileCalls:
         return SmileCalls(self.smiles, weights)
@@ -90,7 +75,6 @@ class Schedule:
     def _carry_back(self, last_needed: int) -> dict[int, _Ahead]:
         later: Floats = np.zeros((len(self.accounts.credited), len(self.nodes)))
         found = {}
-        at_nodes, has_factors = self._at_nodes, bool(self.market.factors)
         for credit in range(self.count - 1, -1, -1):
             start, end = self.credits.start_of(credit), self.credits.start_of(credit + 1)
             first_paid = int(np.searchsorted(self._made, credit + 1))
@@ -98,13 +82,11 @@ class Schedule:
             if credit <= last_needed:
                 found[credit] = ahead
             if credit:
-                period = self.credits.period(start)
-                expected = self.expected_credit(bumped_calls(period, at_nodes, 1.0, 1.0, has_factors))[..., 0]
                 per_credit = carried_back(ahead.per_credit, self.market, self.nodes, start, end)
-                later = carried_back(later, self.market, self.nodes, start, end).mean
-                with_x, with_y = at_nodes.covariances(period.window)
-                covariance = slope(expected) * (with_x * per_credit.by_shift + with_y * per_credit.by_activity)
-                later = later + expected[0] * per_credit.mean + covariance
+                calls = PeriodCalls(self.credits.period(start), self._at_nodes)
+                mean, covariances = calls.of(self.expected_credit, False, bool(per_credit.slopes))
+                later = carried_back(later, self.market, self.nodes, start, end).mean + mean[0, :, 0] * per_credit.mean
+                later += sum(covariance[:, 0] * slope for covariance, slope in zip(covariances, per_credit.slopes))
         return found
 
     def on_nodes(self, made: int, month: int, as_one: bool) -> OnNodes:

@@ -10,12 +10,13 @@ from functools import cache
 import numpy as np
 
 from models.core import Floats
-from products.blocks.windows import Calls, WindowCalls
+from products.blocks.windows import WindowCalls
+from valuation.nested.credits.bumps import PeriodCalls, slope
 from valuation.nested.credits.calls import Smiles
 from valuation.nested.credits.highest import HighestCalls
 from valuation.nested.credits.index import Index
 from valuation.nested.credits.netting import Accounts
-from valuation.nested.credits.schedule import OnNodes, Schedule, bumped_calls, slope
+from valuation.nested.credits.schedule import OnNodes, Schedule
 from valuation.nested.nodes import MarketNodes, NodeWeights
 from valuation.nested.stage import RATE_BUMP, MarketState, Stage
 from valuation.nested.sums import Sums
@@ -43,9 +44,9 @@ class _Accounts:
     def _after(self, credit: Floats) -> Floats:
         return self.growth + credit * (1 + self.schedule.compounds * self.growth)
 
-    def _calls(self, month: int, weights: NodeWeights, bumps: bool) -> Calls:
+    def _calls(self, month: int, weights: NodeWeights) -> PeriodCalls:
         period = self.schedule.credits.period(month)
-        return bumped_calls(period, self.calls_in(weights), self.index.ratio(), self.index.average(period.past), bumps)
+        return PeriodCalls(period, self.calls_in(weights), self.index.ratio(), self.index.average(period.past))
 
     def _weights(self, state: MarketState) -> NodeWeights:
         return NodeWeights(self.schedule.nodes, state)
@@ -59,53 +60,39 @@ class _Accounts:
         growth, discount = self.growth, stage.discount[end] * stage.deflators[end]
         if waiting := schedule.pay_dates[month] - end:  # the exits are paid a market value
             state = stage.state(end)
-            growth = self._after(schedule.expected_credit(self._calls(end, self._weights(state), False))[0])
+            credit = self._calls(end, self._weights(state)).of(schedule.expected_credit, bumps=False, covariances=False)
+            growth = self._after(credit.mean[0])
             discount = discount * stage.market.term_structure.price(end / 12, waiting / 12, state.shifts)
         credited = accounts.credited[:, month]
         options = growth @ credited if growth.shape[1] > 1 else growth[:, 0] * credited.sum()
         options += accounts.uncredited[month] - accounts.base[month]
         if schedule.top_up and end == accounts.months:
-            options += accounts.maturing * schedule.top_up.certain(growth)[:, 0]
+            options += accounts.maturing * schedule.top_up.due(growth)[:, 0]
         expenses = accounts.expenses[month] * stage.discount[month] * stage.deflators[month]
         sums.pay(month, discount * options, discount * accounts.base[month] + expenses)
 
-    def _current_credit(
-        self, month: int, on_nodes: OnNodes, growth: Floats, weights: NodeWeights, calls: Calls
-    ) -> Floats:
-        """Its value, with the part that comes from its moving together with the market."""
-        schedule, expected, per_credit = self.schedule, self.schedule.expected_credit(calls), on_nodes.per_credit
-
-        def worth(credit: Floats, values: Floats) -> Floats:
-            if schedule.compounds and self.made:
-                return credit[..., 0] * _summed(1 + growth, values, weights)
-            return _summed(credit, values, weights)
-
-        value = worth(expected, per_credit.mean)
-        if self._moves_with_later_credits:
-            with_x, with_y = schedule.calls_in(weights).covariances(schedule.credits.period(month).window)
-            delta = slope(expected)
-            value = value + with_x * worth(delta, per_credit.by_shift) + with_y * worth(delta, per_credit.by_activity)
-        return value
-
-    @property
-    def _moves_with_later_credits(self) -> bool:
-        return bool(self.stage.market.factors) and self.made + 1 < self.schedule.count
+    def _worth(self, credit: Floats, growth: Floats, values: Floats, weights: NodeWeights) -> Floats:
+        """Of the current credit, where these are the values of a credit of 1."""
+        if self.schedule.compounds and self.made:
+            return credit[..., 0] * _summed(1 + growth, values, weights)
+        return _summed(credit, values, weights)
 
     def _values(
         self, month: int, on_nodes: OnNodes, growth: Floats, state: MarketState, bumps: bool
     ) -> tuple[Floats, Floats]:
-        """The option value, shaped (bumps, scenarios), and the base contract's."""
+        """The option value, shaped (bumps, scenarios), and the base contract's. The credit's covariance with the market
+        hardly bears on an exposure, so it is taken at year ends alone."""
         schedule, top_up, weights = self.schedule, self.schedule.top_up, self._weights(state)
         option = (weights.read(on_nodes.without_growth) + _summed(growth, on_nodes.per_growth, weights))[None]
-        topped_up = top_up.certain(growth) if top_up else 0 * growth
-        if self.made < schedule.count:
-            calls = self._calls(month, weights, bumps or self._moves_with_later_credits)
-            option = option + self._current_credit(month, on_nodes, growth, weights, calls)
-            topped_up = top_up.expected(self.made, growth, calls, weights) if top_up else topped_up
-        if top_up:
-            years_left = (self.accounts.months - month) / 12
-            price = self.stage.market.term_structure.price(month / 12, years_left, state.shifts)
-            option = option + self.accounts.maturing * price * topped_up[..., 0]
+        if is_open := self.made < schedule.count:
+            calls, (per_credit, slopes) = self._calls(month, weights), on_nodes.per_credit
+            mean, covariances = calls.of(schedule.expected_credit, bumps, bool(slopes) and month % 12 == 0)
+            for credit, values in zip([mean, *covariances], [per_credit, *slopes]):
+                option = option + self._worth(credit, growth, values, weights)
+        if top_up and is_open and top_up.is_open:
+            option = option + self.accounts.maturing * top_up.value(month, self.made, growth, calls, weights, bumps)
+        elif top_up:
+            option = option + self.accounts.maturing * top_up.if_settled(month, growth, weights)
         return option, weights.read(on_nodes.base)
 
     def _revalue(self, month: int, sums: Sums) -> None:
