@@ -19,16 +19,17 @@ from valuation.nested.smiles.table import BEND
 from valuation.pricing.factors.conditional_puts import lognormal_puts
 
 POWERS = 3
-_SPACING, _REACH = 0.1, 35  # of the strikes, as on a smile's lattice
+_SPACING, _REACH = 0.12, 24  # of the strikes, as on a smile's lattice
 _SCORES = BEND * np.sinh(_SPACING * np.arange(-_REACH, _REACH + 1))
-_MOST_CELLS, _MOST_PATHS, _SEED = 2**19, 2**15, 6  # months × paths. The seed is fixed, as that of LBSC's pool is
+_PATHS_A_MONTH, _MOST_CELLS = 2000, 2**19  # a short window has little covariance; and months × paths
+_SEED = 6  # fixed, as that of LBSC's pool is
 _MOST_LOG_STRIKE = 7.0
 
 
 def powers_of_moves(axis: ScaleAxis, start: Floats | float, levels: Floats) -> Floats:
     """Of the activity's moves along the axis, from this place to these levels; the powers are a new last axis."""
     places = np.clip(axis.place_of(np.sqrt(np.maximum(levels, 0.0))), axis.places[0], axis.places[-1])
-    return (places - start)[..., None] ** np.arange(1, POWERS + 1)
+    return np.cumprod(np.repeat((places - start)[..., None], POWERS, axis=-1), axis=-1)
 
 
 class _Tables(NamedTuple):
@@ -44,7 +45,7 @@ def _tables(market: Market, fixings: bytes, places: bytes, offset: float) -> _Ta
     months = round(dates[-1])
     exposures, calls, digitals = np.clip(dates[:, None] - np.arange(months), 0.0, 1.0).mean(axis=0), [], []
     for place, scale in zip(axis.places, axis.scales, strict=True):
-        at_scale, shape = market.at_scale(float(scale)), (months, min(_MOST_CELLS // months, _MOST_PATHS))
+        at_scale, shape = market.at_scale(float(scale)), (months, min(_MOST_CELLS // months, _PATHS_A_MONTH * months))
         assert at_scale.factors.activity
         time = business_time(at_scale.factors.activity, market.activity_loading, rng := stream(_SEED), shape)
         means, variances = market.own_process.given_clock(rng, time.lengths)

@@ -47,7 +47,8 @@ class PeriodCalls:
         if not covariances:
             return Sensitive(mean, [])
         assert isinstance(calls, SmileCalls)
-        factors, found = calls.smiles.market.factors, []
+        factors = calls.smiles.market.factors
+        found: list[Floats] = []
         if factors.rates:  # by Stein's lemma
             found.append(slope(mean) * calls.covariance_with_rates(self.period.window)[:, None])
         if factors.activity:

@@ -77,14 +77,14 @@ class TopUp:
         def chances_beyond(calls: Calls) -> Floats:
             return -np.diff(credits.credit.above(levels, calls).value + np.zeros((1, 1, 1))) / np.diff(levels)
 
+        later: Floats
         if to_come == 1:
             later, slopes = self._price(month, weights.state.shifts)[:, None] * put.shortfall_at(lacking), []
         else:
-            carried = carried_back(self._tables[made], self.market, self.nodes, month, credits.start_of(made + 1))
-            tables = (
-                Surface(each, 0.0, self._grid[1], logarithmic=False)
-                for each in (carried.mean, *carried.slopes * (month % 12 == 0))
+            carried = carried_back(
+                self._tables[made], self.market, self.nodes, month, credits.start_of(made + 1), month % 12 == 0
             )
+            tables = (Surface(each, 0.0, self._grid[1], logarithmic=False) for each in (carried.mean, *carried.slopes))
             later, *slopes = (table(lacking.T, weights.joint).T for table in tables)
         chances, covariances = calls.of(chances_beyond, bumps, bool(slopes))
         return later[:, 0] + sum(

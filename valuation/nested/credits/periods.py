@@ -96,7 +96,9 @@ class Carried(NamedTuple):
     slopes: list[Floats]
 
 
-def carried_back(values: Floats, market: Market, nodes: MarketNodes, month: int, end: int) -> Carried:
+def carried_back(
+    values: Floats, market: Market, nodes: MarketNodes, month: int, end: int, with_slopes: bool = True
+) -> Carried:
     """From the start of month `end` to that of `month`. The values are shaped (blocks, nodes)."""
     years, rates, activity, axis = (end - month) / 12, market.factors.rates, market.factors.activity, nodes.axis
     discount = market.term_structure.price(month / 12, years, nodes.pairs.shifts)
@@ -104,7 +106,17 @@ def carried_back(values: Floats, market: Market, nodes: MarketNodes, month: int,
         return Carried(discount * values, [])
     x = _of_rates(rates, years, nodes.shifts.tobytes()) if rates else _Moves.none(len(nodes.shifts))
     y = _of_activity(activity, years, axis.places.tobytes(), axis.offset) if activity else _Moves.none(len(axis))
-    on_grid = values.reshape(len(values), len(nodes.shifts), len(axis))
-    pairs = [(x.mean, y.mean), *((slope, y.mean) for slope in x.slopes), *((x.mean, slope) for slope in y.slopes)]
-    mean, *slopes = (discount * (of_x @ on_grid @ of_y.T).reshape(values.shape) for of_x, of_y in pairs)
-    return Carried(mean, slopes)
+    on_grid = (
+        values.reshape(len(values), len(nodes.shifts), len(axis)).transpose(1, 0, 2).reshape(len(nodes.shifts), -1)
+    )
+
+    def moved(of_x: Floats, of_y: Floats) -> Floats:
+        found = (of_x @ on_grid).reshape(-1, len(axis)) @ of_y.T
+        return discount * found.reshape(len(of_x), len(values), -1).transpose(1, 0, 2).reshape(values.shape)
+
+    return Carried(
+        moved(x.mean, y.mean),
+        [*(moved(each, y.mean) for each in x.slopes), *(moved(x.mean, each) for each in y.slopes)]
+        if with_slopes
+        else [],
+    )

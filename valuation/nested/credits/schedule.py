@@ -85,23 +85,27 @@ class Schedule:
                 per_credit = carried_back(ahead.per_credit, self.market, self.nodes, start, end)
                 calls = PeriodCalls(self.credits.period(start), self._at_nodes)
                 mean, covariances = calls.of(self.expected_credit, False, bool(per_credit.slopes))
-                later = carried_back(later, self.market, self.nodes, start, end).mean + mean[0, :, 0] * per_credit.mean
+                later = (
+                    carried_back(later, self.market, self.nodes, start, end, False).mean
+                    + mean[0, :, 0] * per_credit.mean
+                )
                 later += sum(covariance[:, 0] * slope for covariance, slope in zip(covariances, per_credit.slopes))
         return found
 
     def on_nodes(self, made: int, month: int, as_one: bool) -> OnNodes:
-        """With so many credits made, and the blocks added up if they are taken `as_one`."""
+        """With so many credits made, and the blocks added up if they are taken `as_one`. A credit's covariance with the
+        market hardly bears on an exposure, so there are slopes at year ends alone."""
         accounts, end = self.accounts, self.credits.start_of(made + 1)
         credited, per_credit, later = (
             each.sum(axis=0, keepdims=True) if as_one else each
             for each in (accounts.credited, *self._ahead.get(made, np.zeros((2, 1, len(self.nodes)))))
         )
         gone = credited[:, :month] @ (self._made[:month] > made)  # the exits that were paid this credit's market value
-        later = carried_back(later, self.market, self.nodes, month, end).mean
+        later = carried_back(later, self.market, self.nodes, month, end, False).mean
         uncredited, base = self._to_exits(np.array([accounts.uncredited, accounts.base]), month, month)
         return OnNodes(
             base=base + self._value(accounts.expenses[month:], np.arange(month, accounts.months), month),
             without_growth=uncredited - base + later.sum(axis=0),
             per_growth=self._to_exits(credited, month, month) + self.compounds * later,
-            per_credit=carried_back(per_credit - gone[:, None], self.market, self.nodes, month, end),
+            per_credit=carried_back(per_credit - gone[:, None], self.market, self.nodes, month, end, month % 12 == 0),
         )

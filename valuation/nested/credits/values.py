@@ -80,13 +80,12 @@ class _Accounts:
     def _values(
         self, month: int, on_nodes: OnNodes, growth: Floats, state: MarketState, bumps: bool
     ) -> tuple[Floats, Floats]:
-        """The option value, shaped (bumps, scenarios), and the base contract's. The credit's covariance with the market
-        hardly bears on an exposure, so it is taken at year ends alone."""
+        """The option value, shaped (bumps, scenarios), and the base contract's."""
         schedule, top_up, weights = self.schedule, self.schedule.top_up, self._weights(state)
         option = (weights.read(on_nodes.without_growth) + _summed(growth, on_nodes.per_growth, weights))[None]
         if is_open := self.made < schedule.count:
             calls, (per_credit, slopes) = self._calls(month, weights), on_nodes.per_credit
-            mean, covariances = calls.of(schedule.expected_credit, bumps, bool(slopes) and month % 12 == 0)
+            mean, covariances = calls.of(schedule.expected_credit, bumps, bool(slopes))
             for credit, values in zip([mean, *covariances], [per_credit, *slopes]):
                 option = option + self._worth(credit, growth, values, weights)
         if top_up and is_open and top_up.is_open:
