@@ -10,21 +10,21 @@ from models.core import Floats
 from products.contract.terms import MAX_YEARS
 from scenarios.scenario_set import Scenarios
 from valuation.api.alm_tables import Sheets, fans_of, measures_of, table_of
-from valuation.api.nested_runs import revaluation, todays_values
+from valuation.api.nested_runs import notes_on_a_deficit, opening_values, revaluation, todays_values
 from valuation.api.running import DEFAULT_SEED, running, whole
 from valuation.api.scenario_sets import scenarios_for
 from valuation.api.value_checks import rows_check
-from valuation.basis import AssetPlan
 from valuation.dialect import Dialect
 from valuation.inputs.loading import BasisSource, Inputs
 from valuation.inputs.tables.reader import Source
-from valuation.nested.balance_sheet import STRATEGIES, roll_forward
+from valuation.nested.balance_sheet import STRATEGIES, Account, roll_forward
 from valuation.nested.checks.audit import Audit, Reported, audit
 from valuation.nested.checks.direct import Standing
 from valuation.nested.checks.trials import EXTRA_SCENARIOS, Trials, fair_bonds, self_financing
 from valuation.nested.methods import inner_engine
 from valuation.nested.run import NestedRun
-from valuation.nested.stage import Outlook
+from valuation.nested.stage import Outlook, Stage
+from valuation.nested.sums import Sums
 from valuation.pricing.registry import AUTO, engine_name
 from valuation.results.alm import Alm
 from valuation.results.result import Check, check_table
@@ -33,7 +33,6 @@ from valuation.workers import Progress
 DEFAULT_SCENARIOS, DEFAULT_YEARS = 1000, 10
 _BYTES_A_YEAR = 2400  # of a scenario, in the tables of all the strategies and in their making
 _AUDITED_LEVEL = 0.98
-_NOTEWORTHY = 0.05  # of the year ends, at which the general account is negative
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,25 +50,30 @@ def _project(
     nested: NestedRun, followed: Scenarios, trials: Trials, today: Standing | None, is_drawn: bool
 ) -> _Projected:
     """The `followed` scenarios begin with the trials', which lie in the first block."""
-    plan, units, parts, errors, checks = nested.basis.assets, float(nested.book.units.sum()), [], [], []
-    for block in nested.blocks_of(followed):
-        sums = nested.total(stage := nested.stage(followed, block))
-        if not block.start:
-            own = (sums.option[0, 0], sums.liability[0, 0])
-            option_value, liability = map(float, own if today is None else (today.option.sum(), today.liability.sum()))
-            opening = liability + plan.opening_surplus(liability + units)
-            extra = stage.only(slice(EXTRA_SCENARIOS)), sums[:EXTRA_SCENARIOS]
-            checks += [trials.no_free_gain(plan, *extra, opening), trials.hedges_offset(*extra)]
-            stage, sums = stage.only(slice(EXTRA_SCENARIOS, None)), sums[EXTRA_SCENARIOS:]
-        sums.option[0], sums.liability[0] = option_value, liability
-        accounts = {name: roll_forward(plan, stage, sums, opening, strategy) for name, strategy in STRATEGIES.items()}
+    plan, stages = nested.basis.assets, (nested.stage(followed, block) for block in nested.blocks_of(followed))
+    first_sums = nested.total(first := next(stages))
+    opening = opening_values(first_sums, today)
+    assets = opening.liability + plan.opening_surplus(opening.liability + float(nested.book.units.sum()))
+    parts, errors = [], []
+
+    def add(stage: Stage, sums: Sums) -> dict[str, Account]:
+        sums.option[0], sums.liability[0] = opening
+        accounts = {name: roll_forward(plan, stage, sums, assets, strategy) for name, strategy in STRATEGIES.items()}
         parts.append(Sheets.of(stage, sums, accounts))
         errors.append(np.sqrt(sums.variance[1:].max(axis=0)))
-        if not block.start:
-            name, account = list(accounts.items())[-1]
-            checks.insert(0, self_financing(plan, stage, account, parts[0].columns[name]["general_account"]))
-            checks += [fair_bonds(plan, stage)] if plan.bonds and is_drawn else []
-    return _Projected(Sheets.joined(parts), option_value, liability, np.concatenate(errors), checks)
+        return accounts
+
+    extra, users = slice(EXTRA_SCENARIOS), slice(EXTRA_SCENARIOS, None)
+    strategy, account = add(first.only(users), first_sums[users]).popitem()
+    checks = [
+        self_financing(plan, first.only(users), account, parts[0].columns[strategy]["general_account"]),
+        trials.no_free_gain(plan, first.only(extra), first_sums[extra], assets),
+        trials.hedges_offset(first.only(extra), first_sums[extra]),
+        *([fair_bonds(plan, first.only(users))] if plan.bonds and is_drawn else []),
+    ]
+    for stage in stages:
+        add(stage, nested.total(stage))
+    return _Projected(Sheets.joined(parts), *opening, np.concatenate(errors), checks)
 
 
 def _audit(nested: NestedRun, followed: Scenarios, table: pd.DataFrame, today: Standing | None) -> tuple[Audit, int]:
@@ -81,20 +85,6 @@ def _audit(nested: NestedRun, followed: Scenarios, table: pd.DataFrame, today: S
     net = then["net_outgo"] + (then["liabilities"] - then["units"]) - (first["liabilities"] - first["units"])
     reported = Reported(option.to_numpy(), net.to_numpy(), year, is_discounted=False, first=EXTRA_SCENARIOS)
     return audit(nested, followed, reported, _AUDITED_LEVEL, today), year
-
-
-def _notes_on_a_deficit(plan: AssetPlan, accounts: Floats) -> list[str]:
-    """`accounts` is the unhedged general account at each year end."""
-    consequence = "A negative account is borrowed at the cash rate, so the asset mix has no effect on it"
-    if accounts[0, 0] < 0:
-        return [
-            f"the general account starts negative, at {accounts[0, 0]:,.0f}: the liability is below the units by the "
-            f"value of future charges, and the surplus is less than that. {consequence}; "
-            "give alm.initial_surplus for the assets that are really held"
-        ]
-    share = float((accounts[1:] < 0).mean())
-    is_noteworthy = share > _NOTEWORTHY and plan.cash < 1
-    return [f"the unhedged general account is negative at {share:.0%} of the year ends. {consequence}"] * is_noteworthy
 
 
 def alm(
@@ -131,7 +121,7 @@ def alm(
         projected = _project(nested, followed, trials, today, is_drawn=scenario_file is None)
         table = table_of(projected.sheets)
         audited, year = _audit(nested, followed, table, today)
-        run.notes += _notes_on_a_deficit(plan, projected.sheets.columns["unhedged"]["general_account"])
+        run.notes += notes_on_a_deficit(plan, projected.sheets.columns["unhedged"]["general_account"])
 
         checks = check_table([rows_check(book), *audited.checks, *projected.checks])
         bel = projected.liability + float(book.units.sum())

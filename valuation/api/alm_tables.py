@@ -7,13 +7,14 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from models.core import Floats
+from models.core import Bools, Floats
 from scenarios.risk_measures import tail_weights
 from valuation.nested.balance_sheet import Account
 from valuation.nested.stage import Stage
 from valuation.nested.sums import Sums
 
 PERCENTILES = (1, 5, 25, 50, 75, 95, 99)
+_ROUNDING = 1e-6  # of today's liabilities: a smaller deficit is no shortfall
 
 
 def _balance_sheet(account: Account, sums: Sums) -> dict[str, Floats]:
@@ -82,35 +83,38 @@ def _effectiveness(hedged: Floats, unhedged: Floats) -> float:
     return float(1 - hedged.var() / unhedged.var()) if unhedged.std() > 1e-9 * np.abs(unhedged).max() else 0.0
 
 
+def _is_short(columns: dict[str, Floats]) -> Bools:
+    return columns["surplus"] < -_ROUNDING * np.abs(columns["liabilities"][0])
+
+
 def measures_of(sheets: Sheets) -> dict[str, dict[str, float]]:
-    measures = {}
+    measures, unhedged = {}, sheets.columns["unhedged"]["surplus"][-1] * sheets.discount[-1]
     for strategy, columns in sheets.columns.items():
         surplus, loss = columns["surplus"], sheets.guarantee_losses[strategy]
-        deficiency = np.max(-surplus * sheets.discount, axis=0)
+        discounted = surplus * sheets.discount
+        deficiency = np.max(-discounted, axis=0)
         measures[strategy] = {
             "mean_final_surplus": float(surplus[-1].mean()),
-            "final_surplus_sd": float(surplus[-1].std()),
-            "probability_of_shortfall": float((surplus[1:] < 0).any(axis=0).mean()),
+            "surplus_sd": float(discounted[-1].std()),
+            "probability_of_shortfall": float(_is_short(columns)[1:].any(axis=0).mean()),
             **{f"cte{level}": float(tail_weights(deficiency, level / 100) @ deficiency) for level in (70, 98)},
             "guarantee_loss_sd": float(loss.std()),
             "hedge_effectiveness": _effectiveness(loss, sheets.guarantee_losses["unhedged"]),
-            "surplus_effectiveness": _effectiveness(surplus[-1], sheets.columns["unhedged"]["surplus"][-1]),
+            "surplus_effectiveness": _effectiveness(discounted[-1], unhedged),
             "mean_trading_costs": float(columns["trading_costs"].sum(axis=0).mean()),
         }
     return measures
 
 
-def _fan(strategy: str, name: str, values: Floats) -> pd.DataFrame:
-    by_year = pd.DataFrame(values.T)
+def _fan(strategy: str, name: str, columns: dict[str, Floats]) -> pd.DataFrame:
+    by_year = pd.DataFrame(columns[name].T)
     fan = by_year.quantile([p / 100 for p in PERCENTILES]).T.set_axis([f"p{p}" for p in PERCENTILES], axis=1)
-    fan = fan.assign(mean=by_year.mean(), probability_of_shortfall=(values < (name == "funding_ratio")).mean(axis=1))
+    fan = fan.assign(mean=by_year.mean(), probability_of_shortfall=_is_short(columns).mean(axis=1))
     return pd.concat([pd.DataFrame({"strategy": strategy, "measure": name, "year": fan.index}), fan], axis=1)
 
 
 def fans_of(sheets: Sheets) -> pd.DataFrame:
     fans = (
-        _fan(strategy, name, own[name])
-        for strategy, own in sheets.columns.items()
-        for name in ("surplus", "funding_ratio")
+        _fan(strategy, name, own) for strategy, own in sheets.columns.items() for name in ("surplus", "funding_ratio")
     )
     return pd.concat(fans, ignore_index=True)

@@ -10,7 +10,7 @@ import pandas as pd
 from models.core import Floats, Ints, require
 from scenarios.risk_measures import TailRisk, martingale_test, tail_weights
 from scenarios.scenario_set import Scenarios
-from valuation.api.nested_runs import revaluation, todays_values
+from valuation.api.nested_runs import notes_on_a_deficit, opening_values, revaluation, todays_values
 from valuation.api.running import DEFAULT_SEED, running
 from valuation.api.scenario_sets import scenarios_for
 from valuation.api.value_checks import rows_check
@@ -60,7 +60,7 @@ def _one_year(nested: NestedRun, world: Scenarios, segments: int, today: Standin
             losses[1, segment, block] += sums.outgo.sum(axis=0) + discount * sums.liability[1] - sums.liability[0]
         errors[block] = discount * np.sqrt(total.variance[1])
         if plan.is_given:
-            liability = float((opening[1] if today is None else today.liability).sum())
+            liability = opening_values(total, today).liability
             assets = roll_forward(
                 plan, stage, total, liability + plan.opening_surplus(liability + units), STRATEGIES["unhedged"]
             ).assets
@@ -133,7 +133,9 @@ def risk(
         bel = float(liabilities.sum() + book.units.sum())
         summary: dict[str, Any] = {"policies": len(book), "scenarios": len(world), "level": level, "engine": engine}
         summary |= {"bel": bel, "option_value": float(options.sum())}
-        summary |= {"own_funds": resolved.assets.opening_surplus(bel)} if resolved.assets.is_given else {}
+        if resolved.assets.is_given:
+            summary["own_funds"] = surplus = resolved.assets.opening_surplus(bel)
+            run.notes += notes_on_a_deficit(resolved.assets, np.array([[liabilities.sum() + surplus]]))
         summary |= {name: _tail(each, level, found.regression_errors) for name, each in losses.items()}
         contributions["option_value"] = options
         for name, parts, whole in zip(LOSSES, found.by_segment, found.in_all):

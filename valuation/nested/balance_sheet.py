@@ -66,13 +66,13 @@ def roll_forward(plan: AssetPlan, stage: Stage, sums: Sums, opening: float, stra
         "net_outgo": sums.outgo * to_month_end,
         "option_payments": sums.option_paid * to_month_end,
     }
-    has_swaps = strategy.swaps & scenarios.rate_shift.any(axis=0)
-    swap_returns = scenarios.bond_returns(curve, SWAP_TERM) if strategy.swaps else cash
+    has_swaps = strategy.swaps and scenarios.rate_shift.any()
+    swap_returns = scenarios.bond_returns(curve, SWAP_TERM) if has_swaps else cash
     assets, swaps_held = np.full((len(growth) + 1, len(stage)), opening), np.zeros(len(stage))
     for month, held in enumerate(assets[:-1]):
-        if strategy.swaps and stage.moves_rates(month):
+        if has_swaps and stage.moves_rates(month):
             of_bonds = plan.bonds * np.maximum(held, 0.0) * duration(plan.bond_term - 1 / 12)
-            swaps = has_swaps * (-sums.liability_rho[month] - of_bonds) / duration(SWAP_TERM - 1 / 12)
+            swaps = (-sums.liability_rho[month] - of_bonds) / duration(SWAP_TERM - 1 / 12)
             monthly["hedge_gain"][month] += swaps * (swap_returns[month] - cash[month])
             monthly["trading_costs"][month] += plan.trading_cost * np.abs(swaps - swaps_held) * cash[month]
             swaps_held = swaps * swap_returns[month]

@@ -15,6 +15,7 @@ from valuation.pricing.registry import AUTO
 
 NESTED_ENGINES = ("lbsc", "fourier")
 _CALM = 0.02  # a fund with less volatility has values with kinks in the market's state, which nodes cannot follow
+_CALM_INDEX = 0.04  # the same for a credit, which is of a short term, where rates move
 _FEWEST_FOR_FOURIER_TO_NET = 300  # linear funds; fewer are revalued sooner one by one
 
 
@@ -39,12 +40,12 @@ def inner_engine(basis: Basis, engine: str) -> tuple[str, list[str]]:
     return engine, []
 
 
-def _methods(contracts: Contracts, basis: Basis, nets_puts: bool) -> Ints:
+def _methods(contracts: Contracts, basis: Basis, nets_puts: bool, nets_credits: bool) -> Ints:
     forms, market = contracts.forms(basis.assumptions), basis.market
     has_recursion = (not market.factors) & (contracts.mix().equity * market.process.volatility >= _CALM)
     methods = np.where(has_recursion & (forms <= Form.VARYING_CHAINS), Method.RECURSION, Method.REGRESSION)
     methods[(forms == Form.PUTS) & (nets_puts | ~has_recursion)] = Method.NETTED_PUTS
-    if (rows := np.flatnonzero(forms == Form.CREDITS)).size:
+    if nets_credits and (rows := np.flatnonzero(forms == Form.CREDITS)).size:
         credits = contracts[rows].reduction(basis.assumptions, market.curve)
         assert isinstance(credits, Credits)
         has_table = ~(bool(market.factors) & credits.crediting.highest)  # a highest level has none with factors
@@ -52,8 +53,9 @@ def _methods(contracts: Contracts, basis: Basis, nets_puts: bool) -> Ints:
     return methods
 
 
-def methods_of(book: Book, basis: Basis, engine: str) -> Ints:
+def methods_of(book: Book, basis: Basis, engine: str, rates_move: bool) -> Ints:
     """Each row's Method."""
     linear = np.count_nonzero(book.column(lambda contracts: contracts.forms(basis.assumptions) == Form.PUTS))
     nets_puts = engine == "lbsc" or int(linear) >= _FEWEST_FOR_FOURIER_TO_NET
-    return book.column(lambda contracts: _methods(contracts, basis, nets_puts)).astype(np.intp)
+    nets_credits = not rates_move or basis.market.process.volatility >= _CALM_INDEX
+    return book.column(lambda contracts: _methods(contracts, basis, nets_puts, nets_credits)).astype(np.intp)

@@ -33,6 +33,7 @@ from valuation.pricing.engine import Settings
 BLOCK_CELLS = 1_200_000  # months × scenarios that are followed together
 LEAST_BLOCK = 1500  # scenarios, over which the cost of a policy's surfaces is spread
 _CHAINS_A_PIECE, _HEDGED_CHAINS_A_PIECE = 50, 10
+_STILL_RATES = 5e-4  # the reach of the shifts; a projection's trials move them by less
 _SCALE_NODES = {0.0: 3, 0.25: 5, 0.9: 7}  # of a smile, by their reach. Empirical
 
 
@@ -73,7 +74,8 @@ class NestedRun:
         methods: Ints | None = None,
     ) -> Self:
         """`segments` numbers the rows whose sums are kept apart."""
-        methods, market = methods_of(book, basis, engine) if methods is None else methods, outlook.market
+        market, rates_move = outlook.market, outlook.all_shifts.reach > _STILL_RATES
+        methods = methods_of(book, basis, engine, rates_move) if methods is None else methods
 
         def revalued_by(method: Method) -> list[Contracts]:
             chosen = (each[(methods[each.row] == method) & (each.count > 0)] for each in book.products)
@@ -110,7 +112,7 @@ class NestedRun:
 
     def sums(self, stage: Stage, name: str = "Revaluing") -> Iterator[tuple[int, Sums]]:
         """Each piece's segment and totals."""
-        name = f"{name} from scenario {stage.block + 1:,}" if stage.block else name
+        name = f"{name} from scenario {stage.first + 1:,}" if stage.first else name
         found = self.settings.workers.map(partial(_follow, stage), self.pieces, name)
         return zip((piece.segment for piece in self.pieces), found, strict=True)
 

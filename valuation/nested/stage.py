@@ -120,14 +120,14 @@ class Rates(NamedTuple):
 
 @dataclass(eq=False)
 class Stage:
-    """`volatility` is the real world's, for bridging fixings, and `block` is the block's number. A few scenarios that
-    are taken from a block keep it as their `origin`, and so keep their fixings."""
+    """`volatility` is the real world's, for bridging fixings, and `first` is the block's place in the set. A few
+    scenarios that are taken from a block keep it as their `origin`, and so their fixings."""
 
     outlook: Outlook
     scenarios: Scenarios
     volatility: float
     seed: int
-    block: int
+    first: int
     origin: "tuple[Stage, Ints | slice] | None" = None
     _fixed: dict[tuple[int, int, bool], Floats] = field(default_factory=dict)
     _rates: dict[int, Rates] = field(default_factory=dict)
@@ -192,7 +192,7 @@ class Stage:
         if kind not in self._fixed and self.origin:
             self._fixed[kind] = np.ascontiguousarray(self.origin[0].fixed(*kind)[:, self.origin[1]])
         elif kind not in self._fixed:
-            rng = stream(self.seed, _FIXING_STREAM, self.block, fixings, phase)
+            rng = stream(self.seed, _FIXING_STREAM, self.first, fixings, phase)
             self._fixed[kind] = FixingGrid(fixings).bridge(rng, self.index_growth, phase, self.volatility, highest)
         return self._fixed[kind]
 

@@ -1,7 +1,7 @@
 """What a revaluation gives: totals over policies, in every scenario."""
 
 from dataclasses import dataclass, fields
-from typing import Any, Protocol, Self
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -18,7 +18,8 @@ class Sums:
 
     Flows are by month, and discounted to today along the scenario. Values are of today and each year end, at their
     own dates. Exposures are at each month's start, and are kept for a hedge alone: the derivatives of the option value
-    and of the liability in the log of the index, and that of the liability in the rate shift.
+    and of the liability in the log of the index, and that of the liability in the rate shift at the month's end, in
+    the months in which that can move.
     """
 
     option_paid: Floats
@@ -59,21 +60,26 @@ class Sums:
         self.option[month // 12] += options
         self.liability[month // 12] += options + base
 
-    def expose(
-        self,
-        month: int,
-        market: Market,
-        mix: Shares,
-        options: Floats | float,
-        base: Floats | float,
-        rho: Floats | float,
-    ) -> None:
-        """From derivatives in the log of a fund of this mix, and that of the liability in the shift at a given fund."""
-        self.option_delta[month] += mix.equity * options
-        self.liability_delta[month] += mix.equity * (options + base)
-        self.liability_rho[month] += rho - mix.bonds * market.term_structure.duration(market.bond_term) * (
-            options + base
+    def expose(self, month: int, market: Market, mix: Shares, exposure: "Exposure") -> None:
+        """A move of the shift arrives at the month's end, so it spares that month's discount and growth."""
+        value, option_delta, base_delta, rho = exposure
+        delta, of_bonds = (
+            option_delta + base_delta,
+            mix.bonds * market.term_structure.duration(market.bond_term - 1 / 12),
         )
+        self.option_delta[month] += mix.equity * option_delta
+        self.liability_delta[month] += mix.equity * delta
+        self.liability_rho[month] += rho + (value - delta) / 12 - of_bonds * delta
+
+
+class Exposure(NamedTuple):
+    """At a month's start: a liability; the derivatives of its options and of its base in the log of the fund or the
+    index; and its own in the shift, at a given fund."""
+
+    value: Floats
+    option_delta: Floats | float
+    base_delta: Floats | float
+    rho: Floats | float
 
 
 class Piece(Protocol):

@@ -25,7 +25,7 @@ def write_alm(report: Report, result: Alm) -> None:
     summary = result.summary
     subtitle = f"{basis_line(result)}  ·  {summary['scenarios']:,} scenarios of {summary['years']} years"
     page = report.page("Summary", "Assets and liabilities", subtitle, portrait=True, one_page=True)
-    page.widths = {0: 42} | dict.fromkeys(range(1, 5), 17)
+    page.widths = {0: 42} | dict.fromkeys(range(1, 5), 18)
     write_verdict(page, result)
     page.text(
         f"Today's liability is {summary['bel']:,.0f} and the surplus {summary['initial_surplus']:,.0f}. "
@@ -42,7 +42,8 @@ def write_alm(report: Report, result: Alm) -> None:
     )
     page.text(
         "Delta-hedged holds futures against the guarantees alone. Net delta holds them against the whole liability, "
-        "fee income included. Net delta and rho adds swaps for the rate risk that the account's bonds leave."
+        "fee income included. Net delta and rho adds swaps for the rate risk that the account's bonds leave. "
+        "Judge those two on the surplus: the guarantees' figures count hedges that are not held for them."
     )
     page.text(revaluation_line(summary))
     page.text(audit_line(summary["audit"]))
@@ -73,7 +74,7 @@ def write_alm(report: Report, result: Alm) -> None:
             charts.append((where, title))
         shown = [_fan_chart(report, *each, axis) for each in ([charts[0], charts[-1]] if is_ratio else charts)]
         for first in range(0, len(shown), 2):
-            page.charts(*shown[first : first + 2], width=790, rows=11)
+            page.charts(*shown[first : first + 2], width=830, rows=14)
 
     sheet = report.page(
         "Roll-forward",

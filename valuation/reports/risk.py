@@ -21,7 +21,8 @@ def audit_line(found: dict[str, Any]) -> str:
     whose = f"the whole book of {policies}" if found["whole_book"] else f"a weighted sample of {policies}"
     return (
         f"Audit: {whose}, revalued directly in {found['scenarios']} scenarios, differs by at most "
-        f"{found['error']:.3%} of its largest loss, beyond the direct valuation's own error."
+        f"{found['error']:.3%} of its largest loss, beyond the direct valuation's own error of "
+        f"{found['direct_error']:.3%}."
     )
 
 

@@ -19,7 +19,7 @@ _LABELS = {
     "guarantee_loss_sd": "Standard deviation of the guarantee loss",
     "hedge_effectiveness": "Hedge effectiveness on the guarantees",
     "surplus_effectiveness": "Hedge effectiveness on the surplus",
-    "final_surplus_sd": "Standard deviation of the final surplus",
+    "surplus_sd": "Standard deviation of its present value",
     "own_funds_loss": "Fall in own funds",
     "lbsc_raw_bias": "LBSC bias",
     "volatility_rmse": "Volatility RMSE",

@@ -166,3 +166,16 @@ def test_a_wrong_model_fails_a_check(monkeypatch, fault):
     failed = " ".join(checks["check"][~checks["passed"]])
     assert all(words in failed for words in expected)
     assert bool(failed) == bool(expected)
+
+
+@pytest.mark.parametrize(
+    "policy", [annuity(term_months=12), ratchet(term_months=12), annuity(term_months=12, step_up=True)]
+)
+def test_a_shift_that_comes_after_maturity_is_not_hedged(policy):
+    result = valuation.alm(policy, bare_basis(real_world={"rate_volatility": 0.01}), scenarios=50)
+    without, with_swaps = (
+        result.table.query(f"strategy == '{name}'")["hedge_gain"].to_numpy()
+        for name in ("net_delta_hedged", "net_delta_rho_hedged")
+    )
+    assert with_swaps == pytest.approx(without, abs=2e-3)
+    assert result.summary["checks_passed"]

@@ -18,7 +18,7 @@ from valuation.nested.axes import Span
 from valuation.nested.chains.backward import surfaces
 from valuation.nested.nodes import MarketNodes, Surface
 from valuation.nested.stage import RATE_BUMP, Stage
-from valuation.nested.sums import Sums
+from valuation.nested.sums import Exposure, Sums
 from valuation.portfolio.views import views_of
 from valuation.pricing.factors.clock_sums import Shares
 
@@ -107,9 +107,13 @@ class _Policy:
         at_once = -invested if slope else chains.expenses[month] - chains.payments.premiums[month] - fund
         return (at_once + self.base.slopes[month] * invested + rest) * self._state("in_force", weights)
 
-    def rho(self, month: int, weights: Floats, bumped: Floats) -> Floats:
-        up, now = (self.option(month, each) + self.margin(month, each) for each in (bumped, weights))
-        return (up - now) / RATE_BUMP
+    def exposure(self, month: int, weights: Floats, bumped: Floats, count: float) -> Exposure:
+        """Of a row of so many. `bumped` are the weights at a higher shift."""
+        option_delta, margin_delta = (count * of(month, weights, slope=True) for of in (self.option, self.margin))
+        if not self.stage.moves_rates(month):
+            return Exposure(0 * option_delta, option_delta, margin_delta, 0.0)
+        up, now = (count * (self.option(month, each) + self.margin(month, each)) for each in (bumped, weights))
+        return Exposure(now, option_delta, margin_delta, (up - now) / RATE_BUMP)
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,9 +144,5 @@ class ChainPiece:
                 if month % 12 == 0:
                     sums.owe(month, count * policy.option(month, weights), count * policy.margin(month, weights))
                 if month < len(sums.option_delta):
-                    option_delta, margin_delta = (
-                        of(month, weights, slope=True) for of in (policy.option, policy.margin)
-                    )
-                    rho = policy.rho(month, weights, bumped) if stage.moves_rates(month) else 0.0
-                    sums.expose(month, market, mix, count * option_delta, count * margin_delta, count * rho)
+                    sums.expose(month, market, mix, policy.exposure(month, weights, bumped, count))
         return sums

@@ -21,6 +21,7 @@ from valuation.results.result import Check
 
 TOLERANCE, TOLERANCE_OF_REGRESSION = 0.005, 0.02  # of the largest loss
 _LEAST_LOSS = 1e-4  # as a share of the policies' size, where they have next to no loss
+_QUIETEST_YEAR = 0.1  # the same as a share of the option value, for a few scenarios in which little happens
 _TINY = 1e-300
 _COMPANIONS = 500  # scenarios beside the audited ones, so that a sample's regression has its usual spread
 # A sample's total may differ by so many standard errors. A few draws miss the rare large losses, and so understate that
@@ -42,13 +43,14 @@ class Reported(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Audit:
-    """`error` is the worst gap beyond the direct valuation's own error, as a share of the largest loss. `lbsc_raw_bias`
-    is the relative gap in the option values, where LBSC was used."""
+    """`error` is the worst gap beyond the direct valuation's own error, and `direct_error` the most of that, both as
+    shares of the largest loss. `lbsc_raw_bias` is the gap in the option values over those values, under LBSC."""
 
     table: pd.DataFrame
     policies: int
     is_whole: bool
     error: float
+    direct_error: float
     lbsc_raw_bias: float | None
     checks: list[Check]
 
@@ -58,6 +60,7 @@ class Audit:
             "whole_book": self.is_whole,
             "scenarios": len(self.table),
             "error": self.error,
+            "direct_error": self.direct_error,
             "lbsc_raw_bias": self.lbsc_raw_bias,
         }
 
@@ -118,9 +121,10 @@ class _Auditor:
         return _Losses(self._losses(np.concatenate(paid, axis=-1), by_year[:, year], by_year[:, 0]), by_year[0, year])
 
 
-def _largest_losses(direct: Floats, size: float) -> Floats:
+def _largest_losses(direct: _Losses, size: float) -> Floats:
     """Of the options, and net. The net loss holds the options' and so their errors, even if the two offset."""
-    return np.maximum.accumulate(np.abs(direct).max(axis=1, keepdims=True)) + _LEAST_LOSS * size + _TINY
+    least = max(_QUIETEST_YEAR * np.abs(direct.values).min(), _LEAST_LOSS * size, _TINY)
+    return np.maximum(np.maximum.accumulate(np.abs(direct.losses).max(axis=1, keepdims=True)), least)
 
 
 def _tolerance(methods: Ints, by_row: Floats) -> float:
@@ -132,9 +136,9 @@ def audit(run: NestedRun, scenarios: Scenarios, reported: Reported, level: float
     """`today` has each row's values by `value`'s route, if they are known."""
     sample, year_end = choose_policies(run), np.s_[reported.year - 1, reported.first :]
     if not len(sample.rows):
-        return Audit(pd.DataFrame(), 0, True, 0.0, None, [])
+        return Audit(pd.DataFrame(), 0, True, 0.0, 0.0, None, [])
     state = MarketState(scenarios.rate_shift[year_end], scenarios.volatility_scale[year_end])
-    reasons = dict(sorted(choose_scenarios(run, sample, state, reported.option, level).items()))
+    reasons = dict(sorted(choose_scenarios(run, sample, state, reported.option, reported.net, level).items()))
     chosen, methods = np.array(list(reasons)), run.methods[sample.rows]
     auditor = _Auditor(run, scenarios, reported, sample, chosen)
     by_row, values, direct_error = auditor.directly(today)
@@ -144,7 +148,7 @@ def audit(run: NestedRun, scenarios: Scenarios, reported: Reported, level: float
     size = float(sample.book.column(lambda contracts: contracts.size).sum())
     gaps, largest, tolerance = (
         found.losses - direct.losses,
-        _largest_losses(direct.losses, size),
+        _largest_losses(direct, size),
         _tolerance(methods, by_row),
     )
     error = float((np.maximum(np.abs(gaps) - direct_error, 0.0) / largest).max())
@@ -179,4 +183,6 @@ def audit(run: NestedRun, scenarios: Scenarios, reported: Reported, level: float
     }
     table = pd.DataFrame(columns).sort_values("reported_option_loss", ascending=False, ignore_index=True)
     bias = float(biases.sum() / np.abs(values).sum()) if uses_lbsc else None
-    return Audit(table, len(sample.rows), sample.is_whole, error, bias, checks)
+    return Audit(
+        table, len(sample.rows), sample.is_whole, error, float(direct_error.max() / largest[0, 0]), bias, checks
+    )

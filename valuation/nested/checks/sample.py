@@ -16,7 +16,7 @@ _FEWEST_POLICIES, _MOST_POLICIES, _FEWEST_OF_A_METHOD = 24, 250, 4
 _COSTS = {Method.NETTED_PUTS: 1, Method.NETTED_CREDITS: 1, Method.RECURSION: 4, Method.REGRESSION: 16}  # of valuing one
 _EVEN_SHARE = 0.3  # of the sample, which is spread over the rows whatever their size
 _SCENARIO_STREAM, _POLICY_STREAM = 13, 14
-_IF_SLOW = ("worst", "at the level", "median", "lowest rates", "highest rates", "highest volatility")
+_IF_SLOW = ("worst", "at the level", "median", "worst net loss", "lowest rates", "highest volatility")
 
 
 class Sample(NamedTuple):
@@ -74,12 +74,13 @@ def choose_policies(run: NestedRun) -> Sample:
 
 
 def choose_scenarios(
-    run: NestedRun, sample: Sample, state: MarketState, losses: Floats, level: float
+    run: NestedRun, sample: Sample, state: MarketState, losses: Floats, net_losses: Floats, level: float
 ) -> dict[int, str]:
     """Each with the reason. There are fewer where each takes long."""
     order = np.argsort(losses, kind="stable")
     quantiles = {"worst": 1.0, "in the tail": (1 + level) / 2, "at the level": level, "median": 0.5, "best": 0.0}
     picks = {why: order[min(int(share * len(order)), len(order) - 1)] for why, share in quantiles.items()}
+    picks["worst net loss"] = net_losses.argmax()
     for name, values in (("rates", state.shifts), ("volatility", state.scales)):
         picks |= {f"lowest {name}": values.argmin(), f"highest {name}": values.argmax()} if np.ptp(values) else {}
     picks["at random"] = stream(run.settings.seed, _SCENARIO_STREAM).integers(len(order))

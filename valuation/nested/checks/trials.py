@@ -10,6 +10,7 @@ from typing import Self
 import numpy as np
 
 from models.core import Floats, Ints
+from models.curves import Curve
 from models.market import Market
 from scenarios.real_world import RealWorld
 from scenarios.scenario_set import Scenarios
@@ -22,19 +23,37 @@ from valuation.results.result import Check
 NEUTRAL, _PAIRS = 256, 64  # scenarios, and copies of them for each kind of move
 EXTRA_SCENARIOS = NEUTRAL + 2 * _PAIRS
 _OTHER_SEED = 2**64  # beyond any that a user can give
-_INDEX_MOVE, _RATE_MOVE = 0.01, 0.001
+_INDEX_MOVE, _RATE_MOVE = 0.002, 1e-4
 _ERRORS = 4.0  # standard errors that a mean may be off
 # A year's mean gain may also be off by this share of the balance sheet, for the revaluation's error, and by the second
 # over the root of the years, for the rare losses that so few scenarios miss.
 _OF_REVALUATION, _OF_RARE_LOSSES = 0.001, 0.004
 _MOST_UNHEDGED = 0.35  # of a move's effect; a hedge of the wrong sign leaves 2
-_NEGLIGIBLE = 0.002  # an exposure, as a share of the balance sheet
+_NEGLIGIBLE, _NEGLIGIBLE_DURATION = 0.002, 0.05  # a share of the balance sheet; and years
 _TRACED = 5  # scenarios
 
 
 def _beyond_noise(sample: Floats) -> float:
     """How far its mean lies from 0, less its noise."""
     return max(abs(sample.mean()) - _ERRORS * sample.std() / np.sqrt(max(sample.size - 1, 1)), 0.0)
+
+
+def _index_moved(scenarios: Scenarios, months: Ints) -> Scenarios:
+    """Each in its one of these months."""
+    is_moved = np.arange(len(scenarios.returns))[:, None] == months
+    return replace(scenarios, returns=scenarios.returns * (1 + _INDEX_MOVE * is_moved))
+
+
+def _rates_moved(scenarios: Scenarios, months: Ints, curve: Curve) -> Scenarios:
+    """The move fades as the rate model says, and the index goes on earning the same over cash."""
+    since, reversion = (
+        np.arange(len(scenarios.returns))[:, None] - months,
+        scenarios.rates.reversion if scenarios.rates else 0.0,
+    )
+    moves = _RATE_MOVE * (since >= 0) * np.exp(-reversion * np.maximum(since, 0) / 12)
+    monthly = None if scenarios.monthly_shifts is None else scenarios.monthly_shifts + moves
+    moved = replace(scenarios, rate_shift=scenarios.rate_shift + moves[11::12], monthly_shifts=monthly)
+    return replace(moved, returns=scenarios.returns * moved.cash_returns(curve) / scenarios.cash_returns(curve))
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,24 +66,14 @@ class Trials:
 
     @classmethod
     def of(cls, market: Market, years: int, longest: int, seed: int) -> Self:
-        world = RealWorld(market.process, factors=market.factors)
-        neutral, rates = world.generate(market.curve, years, NEUTRAL, seed + _OTHER_SEED), market.factors.rates
-        months = np.tile(np.arange(_PAIRS) * min(12 * years, longest) // _PAIRS, 2)
-        months[_PAIRS:] += 0 if rates else 11 - months[_PAIRS:] % 12
-        copies = neutral[np.arange(2 * _PAIRS)]
-        since = np.arange(12 * years)[:, None] - months
-        is_of_rates = np.arange(2 * _PAIRS) >= _PAIRS
-        moves = (
-            _RATE_MOVE
-            * is_of_rates
-            * (since >= 0)
-            * np.exp(-(rates.reversion if rates else 0) * np.maximum(since, 0) / 12)
+        neutral = RealWorld(market.process, factors=market.factors).generate(
+            market.curve, years, NEUTRAL, seed + _OTHER_SEED
         )
-        monthly = None if copies.monthly_shifts is None else copies.monthly_shifts + moves
-        moved = replace(copies, rate_shift=copies.rate_shift + moves[11::12], monthly_shifts=monthly)
-        returns = copies.returns * moved.cash_returns(market.curve) / copies.cash_returns(market.curve)
-        returns *= 1 + _INDEX_MOVE * ((since == 0) & ~is_of_rates)
-        return cls(neutral.joined(replace(moved, returns=returns)), months)
+        of_index = np.arange(_PAIRS) * min(12 * years, longest) // _PAIRS
+        of_rates = of_index if market.factors.rates else of_index // 12 * 12 + 11  # a parallel shift moves at year ends
+        with_index = _index_moved(neutral[:_PAIRS], of_index)
+        with_rates = _rates_moved(neutral[_PAIRS : 2 * _PAIRS], of_rates, market.curve)
+        return cls(neutral.joined(with_index, with_rates), np.append(of_index, of_rates))
 
     def no_free_gain(self, plan: AssetPlan, stage: Stage, sums: Sums, opening: float) -> Check:
         """`stage` and `sums` are of these scenarios. Each year's gain counts as a share of the size at its start."""
@@ -84,41 +93,35 @@ class Trials:
             method,
         )
 
-    def _left_unhedged(
-        self, stage: Stage, sums: Sums, strategy: Strategy, copies: Ints, exposure: Floats, move: float
-    ) -> float:
-        """Of the moves of these copies, as their effect shows at the end of their year."""
+    def _left_unhedged(self, stage: Stage, sums: Sums, strategy: Strategy, of_rates: bool) -> float:
+        """The share of one kind of move's effect. That is what a copy has lost beyond its original by the end of the
+        move's year, signed by the exposure so that long and short ones do not cancel."""
+        originals = np.arange(_PAIRS) + of_rates * _PAIRS
+        months, copies = self.months[originals], NEUTRAL + originals
         account = roll_forward(AssetPlan(trading_cost=0.0), stage, sums, 0.0, strategy)
-        is_net, in_cash = (
-            strategy.futures != "option_delta",
-            np.cumprod(stage.scenarios.cash_returns(stage.market.curve), axis=0),
-        )
-        paid, owed = (
-            (account.movements["net_outgo"], sums.liability)
-            if is_net
-            else (account.movements["option_payments"], sums.option)
-        )
-        months = self.months[copies]
+        in_cash = np.cumprod(stage.scenarios.cash_returns(stage.market.curve), axis=0)
 
         def effects(by_month: Floats, at_year_ends: Floats | float = 0.0) -> Floats:
             so_far = np.cumsum(by_month / in_cash, axis=0)[11::12] + at_year_ends / in_cash[11::12]
-            return so_far[months // 12, NEUTRAL + copies] - so_far[months // 12, copies]
+            return so_far[months // 12, copies] - so_far[months // 12, originals]
 
-        unhedged, direction = effects(paid, owed[1:]), np.where(exposure[months, copies] < 0, -1.0, 1.0)
-        negligible = _NEGLIGIBLE * move * (np.abs(sums.liability) + sums.units).max() + 1e-100
-        return _beyond_noise(direction * (unhedged - effects(account.movements["hedge_gain"]))) / (
-            np.abs(unhedged).mean() + negligible
+        if strategy.futures == "option_delta":
+            unhedged, exposure = effects(account.movements["option_payments"], sums.option[1:]), sums.option_delta
+        else:
+            unhedged = effects(account.movements["net_outgo"], sums.liability[1:])
+            exposure = sums.liability_rho if of_rates else sums.liability_delta
+        left = np.where(exposure[months, originals] < 0, -1, 1) * (unhedged - effects(account.movements["hedge_gain"]))
+        size = (np.abs(sums.liability) + sums.units).mean(axis=1).max()
+        # A payment at a month's start is carried to its end by the year's bond, whose move no swap is sized for.
+        in_payments = np.abs(sums.outgo[months, originals]).mean() / _MOST_UNHEDGED
+        negligible = (
+            _RATE_MOVE * (_NEGLIGIBLE_DURATION * size + in_payments) if of_rates else _INDEX_MOVE * _NEGLIGIBLE * size
         )
+        return _beyond_noise(left) / (np.abs(unhedged).mean() + negligible + 1e-100)
 
     def hedges_offset(self, stage: Stage, sums: Sums) -> Check:
-        of_index, of_rates, left = *np.arange(2 * _PAIRS).reshape(2, -1), []
-        for strategy in STRATEGIES.values():
-            if strategy.futures:
-                left.append(
-                    self._left_unhedged(stage, sums, strategy, of_index, getattr(sums, strategy.futures), _INDEX_MOVE)
-                )
-            if strategy.swaps:
-                left.append(self._left_unhedged(stage, sums, strategy, of_rates, sums.liability_rho, _INDEX_MOVE))
+        left = [self._left_unhedged(stage, sums, each, False) for each in STRATEGIES.values() if each.futures]
+        left += [self._left_unhedged(stage, sums, each, True) for each in STRATEGIES.values() if each.swaps]
         method = "Share of the effect of a small extra move of the index, or of rates, that the worst hedge leaves"
         return Check("The hedges offset what they hedge", max(left), _MOST_UNHEDGED, method)
 

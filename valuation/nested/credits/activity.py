@@ -29,7 +29,7 @@ _MOST_LOG_STRIKE = 7.0
 def powers_of_moves(axis: ScaleAxis, start: Floats | float, levels: Floats) -> Floats:
     """Of the activity's moves along the axis, from this place to these levels; the powers are a new last axis."""
     places = np.clip(axis.place_of(np.sqrt(np.maximum(levels, 0.0))), axis.places[0], axis.places[-1])
-    return np.cumprod(np.repeat((places - start)[..., None], POWERS, axis=-1), axis=-1)
+    return np.cumprod(np.repeat((places - start)[..., None], POWERS, axis=-1), axis=-1, dtype=float)
 
 
 class _Tables(NamedTuple):

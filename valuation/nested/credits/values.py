@@ -19,7 +19,7 @@ from valuation.nested.credits.netting import Accounts
 from valuation.nested.credits.schedule import OnNodes, Schedule
 from valuation.nested.nodes import MarketNodes, NodeWeights
 from valuation.nested.stage import RATE_BUMP, MarketState, Stage
-from valuation.nested.sums import Sums
+from valuation.nested.sums import Exposure, Sums
 from valuation.pricing.factors.clock_sums import Shares
 
 _CELLS, _FEWEST_BLOCKS = 500_000, 25  # scenarios × blocks at a time; a minimum value's levels count as blocks do
@@ -109,7 +109,7 @@ class _Accounts:
             if stage.moves_rates(month):
                 option_up, base_up = self._values(month, on_nodes, growth, stage.state(month).bumped(), False)
                 rho = (option_up[0] - option[0] + base_up - base) / RATE_BUMP
-            sums.expose(month, stage.market, Shares(), slope(option), 0.0, rho)
+            sums.expose(month, stage.market, Shares(), Exposure(option[0] + base, slope(option), 0.0, rho))
 
     def follow(self, sums: Sums) -> None:
         for month in range(min(self.stage.months + 1, self.accounts.months)):

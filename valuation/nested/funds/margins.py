@@ -11,7 +11,7 @@ import numpy as np
 from models.core import Floats
 from products.blocks.fund import FundSchedule
 from valuation.nested.stage import Outlook, Stage
-from valuation.nested.sums import Sums
+from valuation.nested.sums import Exposure, Sums
 from valuation.pricing.factors.clock_sums import Shares
 
 
@@ -87,7 +87,7 @@ class MarginPiece:
             sums.owe(month, 0.0, (stage.rates(month).value(due[month:]) - later[month]) / discount[month])
         for month in range(min(len(sums.option_delta), len(due))):
             delta = (at_start[month] - later[month] - margins.bought[month]) / discount[month]
-            sums.expose(
-                month, stage.market, self.mix, 0.0, delta, stage.rates(month).slope(due[month:]) / discount[month]
-            )
+            rates, to_come = stage.rates(month), due[month:] / discount[month]
+            value = rates.value(to_come) - (later[month] - at_start[month] + margins.fixed[month]) / discount[month]
+            sums.expose(month, stage.market, self.mix, Exposure(value, 0.0, delta, rates.slope(to_come)))
         return sums

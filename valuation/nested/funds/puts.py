@@ -11,7 +11,7 @@ from valuation.nested.funds.black import Amounts, Spreads, put_payoffs, put_valu
 from valuation.nested.funds.netting import Blocks, band_starts
 from valuation.nested.funds.standard_fund import StandardFund
 from valuation.nested.stage import Stage
-from valuation.nested.sums import Sums
+from valuation.nested.sums import Exposure, Sums
 from valuation.pricing.factors.clock_sums import Shares
 
 _AT_A_TIME = 256  # scenarios, whose smiles then fit the processor's cache
@@ -100,5 +100,5 @@ class PutPiece:
                     if month == self.month:
                         sums.owe(month, value, 0.0)
                     if is_exposed:
-                        sums.expose(month, stage.market, self.mix, delta, 0.0, rho)
+                        sums.expose(month, stage.market, self.mix, Exposure(value, delta, 0.0, rho))
         return sums

@@ -21,7 +21,7 @@ from valuation.nested.regression.fits import Fit
 from valuation.nested.regression.fitting import Fitting, state_of
 from valuation.nested.regression.inner import REPLICATES
 from valuation.nested.stage import RATE_BUMP, MarketState, Stage
-from valuation.nested.sums import Piece, Sums
+from valuation.nested.sums import Exposure, Piece, Sums
 from valuation.portfolio.factors.paths import calendar_keys
 from valuation.portfolio.views import View, views_of
 from valuation.pricing.factors.clock_sums import Shares
@@ -75,7 +75,8 @@ class _Exposures:
         values = count * self._values(month, copies, markets, moves).reshape(2, len(states), 2, -1)
         options, base = (values[:, 0, 0] - values[:, 0, 1]) / (2 * np.tanh(secant))
         rho = (values[:, -1] - values[:, 0]).sum(axis=(0, 1)) / (2 * RATE_BUMP)
-        sums.expose(month, stage.market, Shares(self.view.equity, self.view.bonds), options, base, rho)
+        exposure = Exposure(values[:, 0].sum(axis=(0, 1)) / 2, options, base, rho)
+        sums.expose(month, stage.market, Shares(self.view.equity, self.view.bonds), exposure)
 
 
 @dataclass(frozen=True, eq=False)
