@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,7 @@ from valuation.workers import Workers
 _CELLS = 400_000  # policies × months that are read at a time
 _BLOCKS_A_PIECE = 3000
 _WEIGHTY = 0.04  # of a date's time value
+_SLIGHT = 0.03  # of a date's strikes, in all
 _NET_AGAIN_AFTER = 8  # parts, which bounds the memory of blocks that wait
 # The errors of netting average out over many policies, so a larger book has wider cells. Empirical.
 _COARSENESS = {30: 0.5, 300: 1.0, 3000: 2.0}
@@ -118,8 +120,19 @@ class NettedFunds:
             by_month = {home.month: stacked[home] for home in homes}
             yield StandardFund.of(by_month, kind.band, mix, outlook, self._variances[mix], weight), homes
 
+    def _slight_homes(self) -> set[_Home]:
+        """At each date, the smallest."""
+        sizes = {home: sum(each.strikes.sum() for each in blocks.values()) for home, blocks in self._blocks.items()}
+        slight = set()
+        for _, at_date in groupby(sorted(sizes, key=lambda home: (home.month, sizes[home])), lambda home: home.month):
+            homes = list(at_date)
+            reached = np.cumsum([sizes[home] for home in homes])
+            slight |= set(homes[: np.searchsorted(reached, _SLIGHT * reached[-1])])
+        return slight
+
     def pieces(self, smiles: list[Floats], axis: ScaleAxis) -> Iterator[Piece]:
         lists: dict[tuple[int, Shares, int], list[list[Netted]]] = defaultdict(lambda: [[]])
+        slight = self._slight_homes()
         for (fund, homes), smile in zip(self._funds, smiles, strict=True):
             priced = fund.with_smile(smile)
             for home in homes:
@@ -128,8 +141,7 @@ class NettedFunds:
                     own = lists[segment, home.mix, home.month]
                     if sum(len(netted.blocks) for netted in own[-1]) > _BLOCKS_A_PIECE:
                         own.append([])
-                    own[-1].append(
-                        Netted(then, home.kind.band, blocks, *then.mismatches(blocks, self._variances[home.mix]))
-                    )
+                    factors, added = then.mismatches(blocks, self._variances[home.mix])
+                    own[-1].append(Netted(then, home.kind.band, blocks, factors, added, home in slight))
         yield from (PutPiece(*key, axis, netted) for key, own in lists.items() for netted in own)
         yield from (MarginPiece(*key, margins) for key, margins in self._margins.items())

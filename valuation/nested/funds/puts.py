@@ -14,6 +14,7 @@ from valuation.nested.stage import Stage
 from valuation.nested.sums import Exposure, Sums
 from valuation.pricing.factors.clock_sums import Shares
 
+_MONTHS_IF_SLIGHT = 4
 _AT_A_TIME = 256  # scenarios, whose smiles then fit the processor's cache
 
 
@@ -22,13 +23,15 @@ def _batches(scenarios: int) -> list[slice]:
 
 
 class Netted(NamedTuple):
-    """One segment's blocks on a standard fund, and their mismatches from it."""
+    """One segment's blocks on a standard fund, and their mismatches from it. A hedge finds the exposure of a
+    slight one only every few months."""
 
     fund: StandardFund
     band: int
     blocks: Blocks
     factors: Floats
     added: Floats
+    is_slight: bool
 
     @property
     def first_expiry(self) -> int:
@@ -47,7 +50,7 @@ class Netted(NamedTuple):
             [put_payoffs(self._invested(growth[:, some]), strikes, self.added) for some in _batches(growth.shape[1])]
         )
 
-    def values(self, stage: Stage, axis: ScaleAxis, month: int, growth: Floats) -> Floats:
+    def values(self, stage: Stage, by_scale: Floats, month: int, growth: Floats) -> Floats:
         """The value and, for a hedge, its derivatives in the log fund and in the shift, all in today's money."""
         fund, blocks, rates, state = self.fund, self.blocks, stage.rates(month), stage.state(month)
         passed, to_expiry = month - fund.month, self.first_expiry - month
@@ -56,7 +59,10 @@ class Netted(NamedTuple):
         strikes = blocks.strikes[:, : len(strike_dates)] @ strike_dates
         deposits = blocks.deposits[:, month + 1 : month + len(over_forward)]
         later = deposits @ over_forward[1 : 1 + deposits.shape[1]]
-        variances, weights = fund.variances(stage.market, rates, state.scales, passed), fund.smile_weights(axis, state)
+        variances, weights = (
+            fund.variances(stage.market, rates, state.scales, passed),
+            fund.smile_weights(by_scale, state.shifts),
+        )
 
         centres, (spacing, _) = fund.centres(stage.market, rates, state.scales, passed), fund.lattice(stage.market)
 
@@ -88,17 +94,23 @@ class PutPiece:
     netted: list[Netted]
 
     def follow(self, stage: Stage) -> Sums:
-        sums, index, hedged = Sums.on(stage), stage.beyond_forward(self.mix), stage.outlook.hedged
-        for month in range(self.month, min(self.month + 12, stage.months) + 1):
-            is_exposed = hedged and month < min(self.month + 12, stage.months)
-            growth = index[month] / index[: month + 1]
-            for netted in self.netted:
+        sums, index, end = Sums.on(stage), stage.beyond_forward(self.mix), min(self.month + 12, stage.months)
+        latest: dict[int, Floats] = {}  # each one's value, delta and rho
+        for month in range(self.month, end + 1):
+            growth, is_exposed = index[month] / index[: month + 1], stage.outlook.hedged and month < end
+            for place, netted in enumerate(self.netted):
                 if netted.first_expiry == month:
                     sums.pay(month - 1, netted.paid(growth[:month]) * stage.deflators[month], 0.0)
-                elif netted.first_expiry > month and (month == self.month or is_exposed):
-                    value, delta, rho = netted.values(stage, self.axis, month, growth) / stage.discount[month]
-                    if month == self.month:
-                        sums.owe(month, value, 0.0)
-                    if is_exposed:
-                        sums.expose(month, stage.market, self.mix, Exposure(value, delta, 0.0, rho))
+                    del latest[place]
+            if not (is_exposed or month == self.month):
+                continue
+            by_scale = self.axis.weights(stage.state(month).scales)
+            for place, netted in enumerate(self.netted):
+                if netted.first_expiry > month and not (netted.is_slight and month % _MONTHS_IF_SLIGHT):
+                    latest[place] = netted.values(stage, by_scale, month, growth)
+            value, delta, rho = sum(latest.values(), np.zeros((3, 1))) / stage.discount[month]
+            if month == self.month:
+                sums.owe(month, value, 0.0)
+            if is_exposed:
+                sums.expose(month, stage.market, self.mix, Exposure(value, delta, 0.0, rho))
         return sums

@@ -9,11 +9,11 @@ from scipy import special
 
 from models.core import Floats
 from models.market import Market
-from valuation.nested.axes import ScaleAxis, Span, chebyshev, count_for, jointly, polynomial_weights
+from valuation.nested.axes import Span, chebyshev, count_for, jointly, polynomial_weights
 from valuation.nested.funds.netting import Blocks, Moments, band_starts
 from valuation.nested.smiles.sums import Sum, at_scales, has_peak, peak_drift
 from valuation.nested.smiles.table import Wanted
-from valuation.nested.stage import MarketState, Outlook, Rates
+from valuation.nested.stage import Outlook, Rates
 from valuation.pricing.factors.clock_sums import Shares
 
 _SPACING, _SPACING_ROUND_A_PEAK = 0.35, 0.15  # of the smile's lattice
@@ -137,8 +137,8 @@ class StandardFund:
         table = to_powers @ smile.reshape(-1, len(self.shares), smile.shape[-1])
         return replace(self, table=table.transpose(0, 2, 1).reshape(len(table), -1))
 
-    def smile_weights(self, axis: ScaleAxis, state: MarketState) -> Floats:
-        return jointly(axis.weights(state.scales), polynomial_weights(self.shifts, state.shifts))
+    def smile_weights(self, by_scale: Floats, shifts: Floats) -> Floats:
+        return jointly(by_scale, polynomial_weights(self.shifts, shifts))
 
     def variances(self, market: Market, rates: Rates, scales: Floats, passed: int) -> Floats:
         """In each scenario, so many months on: the log variance of the invested money, its covariance with the later
