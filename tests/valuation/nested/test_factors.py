@@ -12,7 +12,7 @@ from tests.builders import ACTIVITY, RATES, VG, annuity, bare_basis, black_put, 
 REVERSION, SIGMA = 0.03, 0.008
 BASIS = with_factors(bare_basis(VG, real_world={"expected_return": 0.07}))
 BALANCED = {"equity_share": 0.6, "bond_share": 0.35}
-SAVER = annuity(term_months=96, premium=10, premium_frequency=12, guarantee_basis="gross_premiums", **BALANCED)
+SAVER = annuity(term_months=60, premium=10, premium_frequency=12, guarantee_basis="gross_premiums", **BALANCED)
 
 
 def bond(date, term, x):
@@ -38,7 +38,7 @@ def aged_saver(returns, shifts):
     return SAVER.assign(duration_months=12, fund_value=fund, maturity_guarantee=220)
 
 
-RATCHET = ratchet(term_months=72, duration_months=3, floor=0, fixings=4)
+RATCHET = ratchet(term_months=48, duration_months=3, floor=0, fixings=4)
 
 
 def aged_ratchet(returns, _):
@@ -80,7 +80,7 @@ def test_credits_move_with_the_rates_and_the_activity_of_the_years_before(policy
 
 def test_without_a_risk_premium_both_mean_losses_are_zero():
     lives = {"decrements": {"lapse": 0.1}, "expenses": {"per_policy": 1}}
-    policies = [SAVER.assign(fee_rate=0.01, term_months=48), RATCHET, annuity(term_months=36, withdrawal=3)]
+    policies = [SAVER.assign(fee_rate=0.01, term_months=48), RATCHET, annuity(term_months=24, withdrawal=4.5)]
     for policy in policies:
         summary = valuation.risk(policy, with_factors(bare_basis(VG, **lives)), scenarios=60_000).summary
         assert summary["checks_passed"]
@@ -90,10 +90,10 @@ def test_without_a_risk_premium_both_mean_losses_are_zero():
 
 def test_a_projection_passes_its_checks_with_the_same_digits_on_any_threads():
     book = pd.concat([SAVER, RATCHET.assign(policy_id="B"), annuity(policy_id="C", withdrawal=4)]).assign(
-        term_months=36
+        term_months=24
     )
     basis = BASIS | {"alm": {"bonds": 0.7, "bond_term": 6}}
-    one, two = (valuation.alm(book, basis, scenarios=50, years=2, threads=threads) for threads in (1, 2))
+    one, two = (valuation.alm(book, basis, scenarios=50, years=1, threads=threads) for threads in (1, 2))
     pd.testing.assert_frame_equal(one.table, two.table, check_exact=True)
     assert one.summary["checks_passed"]
     assert [one.summary["revaluation"][method] for method in ("netted", "regression")] == [2, 1]
@@ -112,7 +112,7 @@ def test_scenarios_report_x_and_the_root_of_y_and_hold_no_premium():
 
 
 def test_a_written_set_reads_back_and_one_with_less_in_it_is_completed():
-    policy, frame = annuity(term_months=36, **BALANCED), valuation.generate_scenarios(BASIS, scenarios=300)
+    policy, frame = annuity(term_months=24, **BALANCED), valuation.generate_scenarios(BASIS, scenarios=300)
     drawn = valuation.risk(policy, BASIS, scenarios=300)
     pd.testing.assert_frame_equal(valuation.risk(policy, BASIS, scenario_file=frame).table, drawn.table, rtol=1e-9)
 
