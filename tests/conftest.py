@@ -6,6 +6,14 @@ settings.register_profile("quick", max_examples=25, deadline=None, derandomize=T
 settings.load_profile("quick")
 
 
+def pytest_collection_modifyitems(items):
+    """The cluster's tests mostly wait, and would leave a core idle if they came last."""
+    waiting = [item for item in items if item.path.name == "test_cluster.py"]
+    others = [item for item in items if item.path.name != "test_cluster.py"]
+    middle = len(others) // 4
+    items[:] = [*others[:middle], *waiting, *others[middle:]]
+
+
 @pytest.fixture
 def floorline(tmp_path, monkeypatch):
     """Runs the command line in an empty folder."""
