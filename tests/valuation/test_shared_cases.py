@@ -2,10 +2,11 @@
 
 import tomllib
 
+import numpy as np
 import pytest
 
 import valuation
-from tests.builders import shared
+from tests.builders import black_put, shared
 
 
 def option_value(case, policies="policies.csv", basis="basis.toml", **decrements):
@@ -65,7 +66,11 @@ def test_academy_levels_give_the_var_of_their_returns():
     found = valuation.risk(
         folder / "policies.csv", folder / "basis.toml", scenario_file=folder / "levels.csv", level=0.95
     )
-    assert found.summary["option_loss"]["var"] == pytest.approx(4420, abs=1)
+    # The case's 4,420 is Black-Scholes's figure to three digits.
+    at_maturity, growth = 1e5 * 0.985**10, found.table["growth"].quantile(0.05, interpolation="higher")
+    later, today = black_put(at_maturity * growth, 1e5, 9, 0.03, 0.2), black_put(at_maturity, 1e5, 10, 0.03, 0.2)
+    assert found.summary["option_loss"]["var"] == pytest.approx(np.exp(-0.03) * later - today, abs=0.1)
+    assert round(found.summary["option_loss"]["var"], -1) == 4420
 
 
 def test_each_unread_option_term_is_refused():
