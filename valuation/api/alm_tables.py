@@ -44,7 +44,7 @@ class Sheets:
 
     @classmethod
     def of(cls, stage: Stage, sums: Sums, accounts: dict[str, Account]) -> Self:
-        discount = stage.discount[:, None] * stage.deflators
+        discount = stage.scenario_discount
         unhedged = sums.option_paid.sum(axis=0) + discount[-1] * sums.option[-1] - sums.option[0]
         return cls(
             {name: _balance_sheet(account, sums) for name, account in accounts.items()},

@@ -56,7 +56,7 @@ def roll_forward(plan: AssetPlan, stage: Stage, sums: Sums, opening: float, stra
     the mix."""
     scenarios, curve, duration = stage.scenarios, stage.market.curve, stage.market.term_structure.duration
     growth, cash = asset_growth(plan, curve, scenarios), scenarios.cash_returns(curve)
-    to_month_end = 1 / (stage.discount[1:, None] * stage.deflators[1:])
+    to_month_end = 1 / stage.scenario_discount[1:]
     futures = getattr(sums, strategy.futures) if strategy.futures else np.zeros(growth.shape)
     carried = np.vstack([np.zeros(len(stage)), (futures * scenarios.returns)[:-1]])
     monthly = {

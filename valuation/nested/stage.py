@@ -156,6 +156,11 @@ class Stage:
         """Each scenario's discount factor over that."""
         return self.scenarios.discount(self.market.curve) / self.discount[:, None]
 
+    @property
+    def scenario_discount(self) -> Floats:
+        """To today along each scenario, at each month's start."""
+        return self.discount[:, None] * self.deflators
+
     @cached_property
     def _states(self) -> MarketState:
         return MarketState(self.scenarios.shifts(), self.scenarios.scales())

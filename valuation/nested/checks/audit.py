@@ -83,7 +83,7 @@ class _Auditor:
             if (places := followed[(followed >= block.start) & (followed < block.stop)]).size
         ]
         self.stages = [stage.only(places) for stage, places in self.blocks]
-        discount = np.hstack([stage.discount[:, None] * stage.deflators for stage in self.stages])
+        discount = np.hstack([stage.scenario_discount for stage in self.stages])
         self.discount = discount[self.month - 11 : self.month + 1]
 
     def _losses(self, paid: Floats, later: Floats, today: Floats) -> Floats:

@@ -159,7 +159,7 @@ class DirectRevaluation:
                 )[0]
                 at_the_end = credits.credited(base[[scenario]], credits.base_credit)
                 base[scenario] = at_the_end[0] * market.curve.discount(credits.months_left[0] / 12)
-        lives, discount, month = contract.lives(assumptions), stage.discount[:, None] * stage.deflators, end - 1
+        lives, discount, month = contract.lives(assumptions), stage.scenario_discount, end - 1
         paying = contract.count * lives.paying[0, month] * discount[end]
         expenses = contract.count * lives.in_force[0, month] * lives.expenses[month] * discount[month]
         sums.pay(month, paying * (own - base), paying * base + expenses)

@@ -78,7 +78,7 @@ class Trials:
     def no_free_gain(self, plan: AssetPlan, stage: Stage, sums: Sums, opening: float) -> Check:
         """`stage` and `sums` are of these scenarios. Each year's gain counts as a share of the size at its start."""
         stage, sums = stage.only(slice(NEUTRAL)), sums[:NEUTRAL]
-        discount, worst = stage.discount[:, None] * stage.deflators, 0.0
+        discount, worst = stage.scenario_discount, 0.0
         for strategy in STRATEGIES.values():
             account = roll_forward(replace(plan, trading_cost=0.0), stage, sums, opening, strategy)
             surplus = discount[::12] * (account.assets[::12] - sums.liability)
@@ -149,7 +149,7 @@ def self_financing(plan: AssetPlan, stage: Stage, account: Account, reported: Fl
 
 def fair_bonds(plan: AssetPlan, stage: Stage) -> Check:
     """For drawn scenarios, in which bonds have no premium."""
-    scenarios, discount = stage.scenarios, (stage.discount[:, None] * stage.deflators)[::12]
+    scenarios, discount = stage.scenarios, stage.scenario_discount[::12]
     yearly = scenarios.bond_returns(stage.market.curve, plan.bond_term).reshape(scenarios.years, 12, -1).prod(axis=1)
     method = f"Mean yearly return of {plan.bond_term:g}-year bonds beyond the one-year rate, and beyond its noise"
     return Check("Bonds earn no free return", _beyond_noise(yearly * discount[1:] / discount[:-1] - 1), 1e-3, method)

@@ -11,7 +11,7 @@ from models.market import Market
 from models.processes import Subordinated
 from models.rates import HullWhite
 from valuation.portfolio.factors.standard import horizons
-from valuation.pricing.factors.clock_sums import Shares
+from valuation.pricing.factors.clock_sums import Shares, deflator_loadings
 
 LEAST_VARIANCE = 1e-18  # below it a sum is certain
 _PEAKED_FOR = 2.0  # times the clock's variance rate
@@ -23,8 +23,7 @@ _FOR_LATE_DEPOSITS = 0.8  # empirical: a put within a deviation of the money the
 def _cash_loadings(rates: HullWhite, edges: bytes) -> Floats:
     """Of the log cash account at each edge, on each step's W."""
     dates = np.frombuffer(edges) / 12
-    left = np.subtract.outer(dates, dates[1:])
-    return np.where(left > -1e-9, rates.bond_volatility(np.maximum(left, 0.0), np.diff(dates)), 0.0)
+    return deflator_loadings(rates, dates, dates)
 
 
 def cash_loadings(rates: HullWhite, edges: Floats) -> Floats:

@@ -83,7 +83,7 @@ class _Options:
     def __init__(self, wish: _Wish, mix: Shares, calendar: Calendar, is_single: bool) -> None:
         market, self.end, exposures = calendar.market, len(wish.exposures), in_runs(wish.exposures)
         dates = calendar.month_ends[: self.end + 1]
-        of_cash = deflator_loadings(market, dates, dates)
+        of_cash = deflator_loadings(market.factors.rates, dates, dates)
         of_bond = market.factors.rates.bond_volatility(market.bond_term - 1 / 12, 1 / 12) if market.factors.rates else 0
         self.of_rates = exposures @ np.diff(of_cash, axis=0) + exposures * (
             mix.equity * market.rate_loading - mix.bonds * of_bond

@@ -34,7 +34,7 @@ class Funds:
     def _of_cash(self) -> Floats:
         """The loadings on a month's W of the cash account, so many whole months after that month's end."""
         dates = self.paths.dates[: len(self.pattern) + 1]
-        return deflator_loadings(self.paths.market, dates, dates[-1:])[0, ::-1]
+        return deflator_loadings(self.paths.market.factors.rates, dates, dates[-1:])[0, ::-1]
 
     @cached_property
     def _of_returns(self) -> float:

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from models.core import Floats, Ints
-from models.market import Market
+from models.rates import HullWhite
 from scenarios.pricing_paths import ClockPaths, Moves, PricingPaths
 from valuation.pricing.factors.conditional_puts import Bands, conditional_puts, deflated_sums, lognormal_puts
 from valuation.pricing.factors.log_linear import LogLinear, in_runs
@@ -112,9 +112,9 @@ class Terms:
         return Bands(self.order[: stops[-1]].copy(), shares.copy(), stops, exposed, from_rates)
 
 
-def deflator_loadings(market: Market, dates: Floats, until: Floats) -> Floats:
+def deflator_loadings(rates: HullWhite | None, dates: Floats, until: Floats) -> Floats:
     """Of the log cash account at each date of `until`, on each step's W; shaped (until, steps)."""
-    rates, left = market.factors.rates, np.subtract.outer(until, dates[1:])
+    left = np.subtract.outer(until, dates[1:])
     if rates is None:
         return np.zeros(left.shape)
     return np.where(left > -1e-9, rates.bond_volatility(np.maximum(left, 0.0), np.diff(dates)), 0.0)

@@ -47,7 +47,9 @@ def _by_clock(option: Option, market: Market, settings: Settings, corrected: boo
     average = Average(option, market)
     paths = PricingPaths(market, dates := _with_months(np.union1d(average.times, option.maturity)))
     places = np.searchsorted(dates[1:], average.times - 1e-12)
-    of_cash, at_payment = (deflator_loadings(market, dates, until) for until in (average.times, dates[-1:]))
+    of_cash, at_payment = (
+        deflator_loadings(market.factors.rates, dates, until) for until in (average.times, dates[-1:])
+    )
     loadings = of_cash + market.rate_loading * (np.arange(len(paths.steps)) <= places[:, None])
     # A fixing's forward is its mean in its own forward measure, and moves in that of the payment date.
     forwards = average.terms * np.exp((loadings * (of_cash - at_payment)) @ paths.steps)
