@@ -1,14 +1,15 @@
 """Decrements and expenses, month by month."""
 
 from calendar import monthrange
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import date
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from models.core import Floats, Ints
-from models.mortality import AgeBasis, Mortality
+from models.core import Array, Floats, Ints
+from models.mortality import LIMITING_AGE, AgeBasis, Mortality
 
 SEXES = ("M", "F")
 _BIRTHDAY = 1e-9  # an age such as 64.9166666667 has its birthday in exactly one month
@@ -30,6 +31,22 @@ def _runs(values: Floats, starts: Ints, length: int) -> Floats:
 
 def whole_age(age: Floats, basis: AgeBasis) -> Ints:
     return np.floor(age + basis.months_ahead / 12 + _BIRTHDAY).astype(np.intp)
+
+
+def months_until(age: Floats, later_age: Floats | float) -> Floats:
+    """From today to the first month that starts at or after an age. It is negative for an age that is past."""
+    return np.ceil(12 * (later_age - age - _BIRTHDAY))
+
+
+def months_of_life(age: Floats) -> Ints:
+    """The whole months that are left until the limiting age."""
+    return np.floor(12 * (LIMITING_AGE - age + _BIRTHDAY)).clip(0).astype(np.intp)
+
+
+def _by_policy_year(values: Floats, duration: Ints, months: Ints) -> Floats:
+    """Shaped (policies, months). The last value repeats."""
+    years = np.minimum(np.arange(duration.max(initial=0) + len(months)) // 12, len(values) - 1)
+    return _runs(values[years], duration, len(months))
 
 
 def calendar_year(today: date, months: Ints | int) -> Ints:
@@ -74,7 +91,11 @@ class DynamicLapse:
 
 @dataclass(frozen=True)
 class Assumptions:
-    """The non-market part of a basis. `mortality` holds one table, or one for each of SEXES."""
+    """The non-market part of a basis. `mortality` holds one table, or one for each of SEXES.
+
+    `sets` are the named alternatives that policies may take, each whole. They are numbered from 1, and 0 is the basis's
+    own. `charged_multiplier` holds the mortality that charges follow apart from a shock to the real one.
+    """
 
     mortality: tuple[Mortality, ...] = ()
     mortality_multiplier: float = 1.0
@@ -84,6 +105,39 @@ class Assumptions:
     expense: float = 0.0
     inflation: float = 0.0
     valuation_date: date | None = None
+    commission: tuple[float, ...] = (0.0,)
+    fund_expense: float = 0.0
+    charged_multiplier: float | None = None
+    name: str = ""
+    sets: tuple["Assumptions", ...] = ()
+
+    @property
+    def numbered(self) -> tuple["Assumptions", ...]:
+        return (self, *self.sets)
+
+    def each(self, change: Callable[["Assumptions"], "Assumptions"]) -> "Assumptions":
+        """With the same change in every set."""
+        return replace(change(self), sets=tuple(map(change, self.sets)))
+
+    def by_policy(self, numbers: Ints, of: Callable[["Assumptions", Ints | slice], Array]) -> Array:
+        """Asks each set about its own rows, and joins the answers, whose first axis is the policies or has length 1."""
+        used = np.unique(numbers).tolist() if self.sets and len(numbers) else [0]
+        if len(used) == 1:
+            return of(self.numbered[used[0]], slice(None))
+        rows = [np.flatnonzero(numbers == number) for number in used]
+        answers = [of(self.numbered[number], own) for number, own in zip(used, rows)]
+        joined = np.empty((len(numbers), *answers[0].shape[1:]), answers[0].dtype)
+        for own, answer in zip(rows, answers):
+            joined[own] = answer
+        return joined
+
+    def static(self) -> "Assumptions":
+        return self.each(lambda own: replace(own, dynamic_lapse=None))
+
+    def as_charged(self) -> Self:
+        """With the mortality that charges follow, which knows of no catastrophe."""
+        multiplier = self.mortality_multiplier if self.charged_multiplier is None else self.charged_multiplier
+        return replace(self, mortality_multiplier=multiplier, catastrophe=0.0)
 
     def death_rates(self, age: Floats, sex: Ints, duration: Ints, months: Ints) -> Floats:
         """Monthly rates for the months after the valuation date, shaped (policies, months)."""
@@ -122,16 +176,21 @@ class Assumptions:
 
     def lapse_rates(self, duration: Ints, months: Ints) -> Floats:
         """Monthly rates, shaped (policies, months)."""
-        years = np.minimum(np.arange(duration.max(initial=0) + len(months)) // 12, len(self.lapse) - 1)
-        return _runs(monthly(np.array(self.lapse))[years], duration, len(months))
+        return _by_policy_year(monthly(np.array(self.lapse)), duration, months)
+
+    def commission_rates(self, duration: Ints, months: Ints) -> Floats:
+        """Of a premium that is paid in each month, shaped (policies, months)."""
+        return _by_policy_year(np.array(self.commission), duration, months)
 
     def expenses(self, months: Ints) -> Floats:
         """What one policy costs at the start of each month."""
         return self.expense / 12 * (1 + self.inflation) ** (months / 12)
 
-    def after(self, years: int) -> Self:
+    def after(self, years: int) -> "Assumptions":
         """The same assumptions, as they stand at a later valuation date."""
         later = self.valuation_date and _anniversary(self.valuation_date, years)
-        return replace(
-            self, expense=self.expense * (1 + self.inflation) ** years, valuation_date=later, catastrophe=0.0
+        return self.each(
+            lambda own: replace(
+                own, expense=own.expense * (1 + own.inflation) ** years, valuation_date=later, catastrophe=0.0
+            )
         )

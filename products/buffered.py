@@ -7,13 +7,13 @@ import numpy as np
 
 from models.core import Bools, Floats, Ints
 from products.accounts.indexed import IndexedAccount
+from products.accounts.linked import UNCHANGED, Linked
 from products.blocks.credits import Crediting, Credits
 from products.blocks.windows import CallSpread, Credit, Digital, collar
 from products.contract.rules import Month, Policy, Stage, Terms, monthly
 from products.contract.terms import ALL, MAX_YEARS, Fair, Kind, Review, declared, redeclared
 
 _TOTAL_LOSS = -1.0
-_ROUNDING = 1e-12  # an index that is unchanged but for rounding has not fallen
 _BARE_LIMIT = 2.5  # a segment of several years may credit 100% or more, so 1.5 is plainly 150%
 _FAIR_RISE = Fair(
     trials=(0.0, 0.08, 0.16, 0.4, 1.0, 3.0, 9.0),
@@ -25,9 +25,10 @@ _FAIR_RISE = Fair(
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Buffered(IndexedAccount):
+class Buffered(Linked):
     """Credited at the end of each segment, on the account. A fall R is credited as min(R + buffer, 0), and a rise as
-    participation × R or the trigger rate, within the floor and the cap. The base contract is credited nothing.
+    max(participation × R - spread, 0) or the trigger rate, within the floor and the cap. The base contract is credited
+    nothing.
 
     Death and lapse are paid the interim value: the market value of the account at the segment's end.
     """
@@ -38,11 +39,10 @@ class Buffered(IndexedAccount):
     buffer: Floats = declared(
         Kind.RATE, "The first part of a fall, which is not passed on", "share", 0.0, high=1, bare_limit=ALL
     )
-    trigger_rate: Floats = declared(
-        Kind.RATE,
-        "Credited whenever the index has not fallen; blank is none",
-        "share",
-        high=10,
+    trigger_rate: Floats = redeclared(
+        Linked,
+        "trigger_rate",
+        "Credited for a segment whenever the index has not fallen; blank is none",
         fair=_FAIR_RISE,
     )
     crediting_years: Ints = declared(
@@ -74,6 +74,10 @@ class Buffered(IndexedAccount):
     def least_on_a_rise(self) -> Floats:
         return np.maximum(self.least, 0.0)
 
+    @property
+    def passes_on_falls(self) -> Bools:
+        return self.nowhere()
+
     def reviewed(self, review: Review) -> Self:
         review.reject(
             self.term % (12 * self.crediting_years) > 0,
@@ -84,11 +88,6 @@ class Buffered(IndexedAccount):
             review.blank("buffer") & review.blank("floor"),
             "buffer",
             "a buffered annuity needs a buffer or a floor; write 0 if every loss is passed on",
-        )
-        review.reject(
-            (self.trigger_rate > self.cap) | (self.trigger_rate < self.floor),
-            "trigger_rate",
-            "this lies outside the floor and the cap; leave blank whichever does not apply",
         )
         review.reject(
             (self.trigger_rate == 0) & (review.solving != "trigger_rate"),
@@ -102,7 +101,6 @@ class Buffered(IndexedAccount):
         )
         is_high = np.isfinite(self.cap) & (self.cap > self.crediting_years)
         review.warn(is_high, "the cap is more than 100% for each year of the segment; check it")
-        review.warn(self.has_trigger & (self.participation != 1), "trigger_rate is credited in place of participation")
         review.warn(
             (self.floor >= 0) & (self.buffer > 0), "a floor of 0 or more allows no loss, so the buffer has no effect"
         )
@@ -124,8 +122,8 @@ class Buffered(IndexedAccount):
     @monthly(Stage.CREDIT, in_months="ends_period")
     def credit_account(terms: Terms, month: Month, policy: Policy) -> None:
         change = policy.index_ratio - 1
-        on_a_rise = terms.trigger_rate if terms.has_trigger else terms.participation * change
-        credit = min(on_a_rise, terms.cap) if change >= -_ROUNDING else min(change + terms.buffer, 0.0)
+        on_a_rise = terms.trigger_rate if terms.has_trigger else max(terms.participation * change - terms.spread, 0.0)
+        credit = min(on_a_rise, terms.cap) if change >= UNCHANGED else min(change + terms.buffer, 0.0)
         policy.fund_value *= 1 + max(credit, terms.least)
 
     @monthly(Stage.EXITS)
@@ -155,7 +153,7 @@ class Buffered(IndexedAccount):
         buffered_from = 1 - self.buffer
         loss = CallSpread(low=buffered_from + np.minimum(least, 0.0), high=buffered_from, slope=ones)
         trigger = Digital(strike=ones, amount=np.nan_to_num(np.minimum(self.trigger_rate, self.cap) - on_a_rise))
-        gain = collar(self.participation * ~self.has_trigger, on_a_rise, self.cap)
+        gain = collar(self.participation * ~self.has_trigger, on_a_rise, self.cap, self.spread)
         return Credit(least, (loss, trigger, *gain.rises))
 
     def credits(self) -> Credits:

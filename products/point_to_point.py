@@ -8,8 +8,8 @@ import numpy as np
 
 from models.core import Bools, Floats, Ints, Objects
 from products.accounts.averaged import Averaged
+from products.accounts.linked import Linked, linked_credit
 from products.blocks.credits import FINAL_LEVEL, Crediting, Credits
-from products.blocks.windows import Credit, collar
 from products.contract.rules import Month, Policy, Stage, Terms, monthly
 from products.contract.terms import MAX_FIXINGS, Kind, Review, declared, redeclared
 from products.guarantees.minimum_value import MinimumValue
@@ -22,9 +22,10 @@ class Design(StrEnum):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class PointToPoint(MinimumValue, Averaged):
+class PointToPoint(MinimumValue, Averaged, Linked):
     """Credited once, at maturity, with participation × R between the floor and the cap. Those are annual rates,
-    compounded over the term. The base contract is credited the floor."""
+    compounded over the term, while a spread or a trigger rate is for the whole of it. The base contract is
+    credited the floor."""
 
     name = "point_to_point"
     reduces = True
@@ -43,6 +44,9 @@ class PointToPoint(MinimumValue, Averaged):
     @property
     def term_cap(self) -> Floats:
         return (1 + self.cap) ** (self.term / 12) - 1
+
+    def limits(self) -> tuple[Floats, Floats]:
+        return self.term_floor, self.term_cap
 
     def reviewed(self, review: Review) -> Self:
         is_final, is_highest = self.takes_final_level, self.design == Design.HIGH_WATER
@@ -63,11 +67,8 @@ class PointToPoint(MinimumValue, Averaged):
     @monthly(Stage.CREDIT, in_months="ends_period")
     def credit_account(terms: Terms, month: Month, policy: Policy) -> None:
         level = policy.index_ratio if terms.takes_final_level else policy.observed
-        policy.fund_value *= 1 + min(max(terms.participation * (level - 1), terms.term_floor), terms.term_cap)
+        policy.fund_value *= 1 + linked_credit(terms, level - 1, terms.term_floor, terms.term_cap)
         policy.base_account *= 1 + terms.term_floor
-
-    def credit(self) -> Credit:
-        return collar(self.participation, self.term_floor, self.term_cap)
 
     def credits(self) -> Credits:
         return replace(super().credits(), base_credit=self.term_floor)

@@ -5,25 +5,23 @@ from typing import Self
 
 import numpy as np
 
-from products.accounts.averaged import Averaged
+from products.accounts.linked import Linked, linked_credit
+from products.accounts.monthly_sum import MonthlySum
 from products.blocks.credits import Crediting, Credits
-from products.blocks.windows import Credit, collar
 from products.contract.rules import Month, Policy, Stage, Terms, monthly
 from products.contract.terms import Review
+from products.guarantees.indexed_income import IndexedIncome
 from products.guarantees.minimum_value import MinimumValue
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Ratchet(MinimumValue, Averaged):
-    """Credited on each anniversary with min(max(participation × R, floor), cap), where 1 + R is the mean of the
-    year's fixings over the index a year before. The base contract is credited the floor."""
+class Ratchet(IndexedIncome, MinimumValue, MonthlySum, Linked):
+    """Credited on each anniversary with min(max(participation × R - spread, floor), cap), where 1 + R is the mean of
+    the year's fixings over the index a year before. The base contract is credited the floor."""
 
     def crediting(self) -> Crediting:
         year = np.full(len(self), 12)
         return Crediting(period=year, watched=year, fixings=self.fixings, highest=self.nowhere())
-
-    def credit(self) -> Credit:
-        return collar(self.participation, self.floor, self.cap)
 
     def credits(self) -> Credits:
         return replace(super().credits(), base_credit=self.floor)
@@ -45,9 +43,7 @@ class SimpleRatchet(Ratchet):
 
     @monthly(Stage.CREDIT, in_months="ends_period")
     def credit_premium(terms: Terms, month: Month, policy: Policy) -> None:
-        policy.fund_value += terms.premium * min(
-            max(terms.participation * (policy.observed - 1), terms.floor), terms.cap
-        )
+        policy.fund_value += terms.premium * linked_credit(terms, policy.observed - 1, terms.floor, terms.cap)
         policy.base_account += terms.premium * terms.floor
 
     def credits(self) -> Credits:
@@ -63,7 +59,7 @@ class CompoundRatchet(Ratchet):
 
     @monthly(Stage.CREDIT, in_months="ends_period")
     def credit_account(terms: Terms, month: Month, policy: Policy) -> None:
-        policy.fund_value *= 1 + min(max(terms.participation * (policy.observed - 1), terms.floor), terms.cap)
+        policy.fund_value *= 1 + linked_credit(terms, policy.observed - 1, terms.floor, terms.cap)
         policy.base_account *= 1 + terms.floor
 
 

@@ -117,6 +117,13 @@ class PricingPaths:
             integral[step + 1] = integral[step] + gathered
         return integral
 
+    def rate_states(self, moves: Moves, date: int) -> Floats:
+        """x at one of the dates, from dx = sigma dW - reversion x dt."""
+        if (rates := self.market.factors.rates) is None:
+            return np.zeros(moves.own.shape[1])
+        integral = -moves.deflator[date] - rates.deflator_variance(self.dates[date]) / 2
+        return rates.sigma * moves.brownian[:date].sum(axis=0) - rates.reversion * integral
+
     def draw(self, rng: np.random.Generator, paths: int) -> Moves:
         scores, rates, steps = Scores(rng, paths, self.quasi), self.market.factors.rates, self.steps[:, None]
         clock = self._clock(scores)

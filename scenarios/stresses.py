@@ -50,7 +50,8 @@ class RateShock:
 class Shock:
     """`equity`, `mortality`, `lapse` and `expenses` are relative changes. The others are added: `rate` to continuous
     rates, `volatility` to the annual standard deviation, `catastrophe` to the next twelve months' death rates,
-    `rate_volatility` to the rate model's sigma."""
+    `rate_volatility` to the rate model's sigma. With `holds_charges`, a cost of insurance stays on the mortality before
+    the shock."""
 
     equity: float = 0.0
     rate: float = 0.0
@@ -63,6 +64,7 @@ class Shock:
     largest_lapse_fall: float = 1.0
     spot_rates: RateShock | None = None
     rate_volatility: float = 0.0
+    holds_charges: bool = False
 
     def on_curve(self, curve: Curve, basic: Curve | None = None) -> Curve:
         return (self.spot_rates.apply(curve, basic) if self.spot_rates else curve).shifted(self.rate)
@@ -75,12 +77,19 @@ class Shock:
         return replace(factors, rates=replace(factors.rates, sigma=factors.rates.sigma + self.rate_volatility))
 
     def on_assumptions(self, base: Assumptions) -> Assumptions:
+        return base.each(self._on_one_set)
+
+    def _on_one_set(self, base: Assumptions) -> Assumptions:
         return replace(
             base,
+            charged_multiplier=base.as_charged().mortality_multiplier
+            if self.holds_charges
+            else base.charged_multiplier,
             mortality_multiplier=base.mortality_multiplier * (1 + self.mortality),
             catastrophe=base.catastrophe + self.catastrophe,
             lapse=tuple(min(rate + max(rate * self.lapse, -self.largest_lapse_fall), 1.0) for rate in base.lapse),
             expense=base.expense * (1 + self.expenses),
+            fund_expense=base.fund_expense * (1 + self.expenses),
             inflation=base.inflation + self.inflation,
         )
 
@@ -147,8 +156,8 @@ class Rules:
             "equity": Shock(equity=-self.equity_fall - symmetric_adjustment),
             "rates_up": Shock(spot_rates=self.rates_up),
             "rates_down": Shock(spot_rates=self.rates_down),
-            "mortality": Shock(mortality=self.mortality),
-            "longevity": Shock(mortality=-self.longevity),
+            "mortality": Shock(mortality=self.mortality, holds_charges=True),
+            "longevity": Shock(mortality=-self.longevity, holds_charges=True),
             "expense": Shock(expenses=self.expenses, inflation=self.expense_inflation),
             "lapse_up": Shock(lapse=self.lapse_up),
             "lapse_down": Shock(lapse=-self.lapse_down, largest_lapse_fall=self.largest_lapse_fall),

@@ -35,7 +35,7 @@ class Averaged(IndexedAccount):
 
     def reviewed(self, review: Review) -> Self:
         review.warn(
-            review.blank("index_average") & (self._past_share(0) > 0),
+            review.blank("index_average") & self.reads_levels & (self._past_share(0) > 0),
             "index_average is blank although fixings are past, so they are taken at the period's opening level",
         )
         return super().reviewed(review)
@@ -43,7 +43,7 @@ class Averaged(IndexedAccount):
     def _past_share(self, months: int) -> Floats:
         """What index_average is multiplied by in the state, after so many months."""
         past = self.crediting().past_fixings(self.duration + months)
-        return np.where(self.takes_highest, past > 0, past / self.fixings)
+        return np.where(self.takes_highest, past > 0, past / self.fixings) * self.reads_levels
 
     def readings(self) -> Readings:
         return Readings(self.fixings, self.takes_highest)
@@ -54,7 +54,8 @@ class Averaged(IndexedAccount):
     def calendar(self, assumptions: Assumptions) -> dict[str, Array]:
         crediting = self.crediting()
         months_left = crediting.period[:, None] - self.elapsed % crediting.period[:, None]
-        return super().calendar(assumptions) | {"is_watched": months_left <= crediting.watched[:, None]}
+        is_watched = (months_left <= crediting.watched[:, None]) & self.reads_levels[:, None]
+        return super().calendar(assumptions) | {"is_watched": is_watched}
 
     @monthly(Stage.FIXING, in_months="is_watched")
     def observe(terms: Terms, month: Month, policy: Policy) -> None:

@@ -10,7 +10,7 @@ from models.core import Bools, Floats, Ints
 from models.curves import Curve
 from products.accounts.premiums import Premiums
 from products.blocks.columns import groups
-from products.blocks.fund import FundSchedule, Payments, Promises
+from products.blocks.fund import FundSchedule
 from products.blocks.strips import Mix
 from products.contract.contracts import Form
 from products.contract.rules import Month, Policy, Stage, Terms, monthly
@@ -89,14 +89,10 @@ class Fund(Premiums):
         return self.is_paid_up & (self.fixed_cost > 0)
 
     def movements(self, assumptions: Assumptions) -> dict[str, Bools]:
-        """What makes a policy's future depend on the size of its fund, and not only on its returns."""
         return {
             "future premiums": self.pays_regularly | self.has_flexible,
             "a paid-up policy's fixed_cost": self.pays_costs_from_fund,
         }
-
-    def promises(self, payments: Payments, assumptions: Assumptions) -> Promises:
-        return Promises()
 
     def _forms(self, assumptions: Assumptions) -> Ints:
         return np.where(self.pays_costs_from_fund, Form.CHAINS, Form.PUTS)
@@ -107,6 +103,11 @@ class Fund(Premiums):
     @property
     def _net_premium(self) -> Floats:
         return self.premium * (1 - self.premium_load) - self.fixed_cost
+
+    @property
+    def has_own_pattern(self) -> Bools:
+        """Whether its deposits grow like no other policy's."""
+        return self.has_flexible | (self.pays_regularly & (self._net_premium <= 0))
 
     def sharing(self) -> Ints:
         """Equal for contracts of one mix whose deposits differ only in size; 0 for equity with none to come."""
@@ -121,7 +122,7 @@ class Fund(Premiums):
             np.divide(self.fixed_cost, net, out=np.zeros(len(self)), where=is_growing & (net > 0)),
         ]
         numbers = np.zeros(len(self), np.intp)
-        alone = np.where(self.has_flexible | (is_regular & (net <= 0)), self.row + 1, 0)
+        alone = np.where(self.has_own_pattern, self.row + 1, 0)
         for number, rows in enumerate(groups(*(key * is_regular for key in keys), alone, *self.mix()), 1):
             numbers[rows] = number
         return numbers * (is_regular | (alone > 0) | (self.equity_share < 1))

@@ -7,25 +7,26 @@ from typing import Self
 import numpy as np
 
 from models.assumptions import Assumptions
-from models.core import Array, Floats, Ints
+from models.core import Array, Bools, Floats, Ints
 from models.curves import Curve
+from products.accounts.account import Account
 from products.blocks.credits import Crediting, Credits
 from products.blocks.windows import Credit
-from products.contract.contracts import Contracts, Form, State
+from products.contract.contracts import Form, State
 from products.contract.rules import Month, Policy, Stage, Terms, monthly
 from products.contract.terms import Fair, Kind, Review, declared
 
-_TOO_DEAR = "the floor, minimum value and expenses alone cost more than the account"
+TOO_DEAR = "the floor, minimum value and expenses alone cost more than the account"
 _FAIR_PARTICIPATION = Fair(
     trials=(0.0, 0.3, 0.6, 1.0, 2.0, 4.99),
     raises_liability=True,
-    none_below=_TOO_DEAR,
+    none_below=TOO_DEAR,
     none_above="the liability stays below the account at any participation up to 499%; raise the cap",
 )
 _FAIR_CAP = Fair(
     trials=(0.0, 0.04, 0.08, 0.16, 0.4, 0.99, 9.0),
     raises_liability=True,
-    none_below=_TOO_DEAR,
+    none_below=TOO_DEAR,
     none_above="the liability is below the account even with no cap; raise the participation",
     above="floor",
 )
@@ -33,7 +34,7 @@ RATIO_LIMITS = {"low": 1e-9, "high": 50, "least_in_percent": 0.05}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class IndexedAccount(Contracts, ABC):
+class IndexedAccount(Account, ABC):
     """Exits are paid the account as last credited. A product says when it is credited, and adds a rule of the CREDIT
     stage for `fund_value` and for `base_account`, which is the base contract's."""
 
@@ -58,14 +59,23 @@ class IndexedAccount(Contracts, ABC):
         Kind.NUMBER, "Today's index over its level when the crediting period began", "ratio", 1.0, **RATIO_LIMITS
     )
 
+    premium_due: Floats | None = None  # today, for commission; it is already in the account
+
     @abstractmethod
     def crediting(self) -> Crediting: ...
 
+    @property
+    def needs_participation(self) -> Bools:
+        return ~self.nowhere()
+
+    @property
+    def reads_levels(self) -> Bools:
+        """Whether the credit depends on where the index stands against the period's start."""
+        return ~self.nowhere()
+
     def reviewed(self, review: Review) -> Self:
-        if review.solving != "participation":
-            review.reject(
-                np.isnan(self.participation), "participation", "an indexed annuity needs a participation rate"
-            )
+        is_missing = np.isnan(self.participation) & self.needs_participation & (review.solving != "participation")
+        review.reject(is_missing, "participation", "an indexed annuity needs a participation rate")
         dashed = review.dashed("cap", self.cap == 0)
         review.reject(dashed, "cap", "a dash here could be a cap of 0 or no cap; write 0, or leave it blank for none")
         review.reject(self.cap < self.floor, "cap", "the cap is below the floor; raise it, or leave it blank for none")
@@ -77,7 +87,7 @@ class IndexedAccount(Contracts, ABC):
             "an indexed annuity needs its account as last credited",
         )
         review.warn(
-            review.blank("index_ratio") & (self.duration % self.crediting().period > 0),
+            review.blank("index_ratio") & self.reads_levels & (self.duration % self.crediting().period > 0),
             "index_ratio is blank inside a crediting period, so the index is taken as unchanged since the period began",
         )
         review.warn(
@@ -90,8 +100,13 @@ class IndexedAccount(Contracts, ABC):
             super().reviewed(review),
             fund_value=account,
             premium=np.where(review.blank("premium"), account, self.premium),
+            premium_due=self.premium,
+            participation=np.where(self.needs_participation, self.participation, np.nan_to_num(self.participation)),
             cap=np.where(np.isnan(self.cap), np.inf, self.cap),
         )
+
+    def gross_premiums(self) -> Floats:
+        return super().gross_premiums() if self.premium_due is None else self.premium_due[:, None] * (self.elapsed == 0)
 
     def opening(self) -> dict[str, Floats]:
         return super().opening() | {"base_account": self.fund_value, "index_ratio": self.index_ratio}

@@ -7,8 +7,9 @@ import numpy as np
 
 from models.assumptions import Assumptions
 from models.core import Array, Bools, Floats, Ints, Objects
+from products.accounts.account import Account
 from products.blocks.fund import Payments
-from products.contract.contracts import Contracts, State
+from products.contract.contracts import State
 from products.contract.rules import Month, Policy, Stage, Terms, monthly
 from products.contract.terms import EACH_PAYMENT, MAX_YEARS, OF_FUND, PER_PAYMENT, WHOLE_LIFE, Kind, Review, declared
 
@@ -18,7 +19,7 @@ _ROUNDING = 1e-9
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Premiums(Contracts):
+class Premiums(Account):
     """On a premium date the fund becomes fund × (1 - fund_charge) + premium × (1 - premium_load) - fixed_cost. A
     paid-up policy, whose premium is 0, bears the same charges as far as its fund reaches."""
 
@@ -153,6 +154,9 @@ class Premiums(Contracts):
             kept=1 - self.fund_charge[:, None] * (is_paid | is_unpaid),
             costs=self.fixed_cost[:, None] * is_unpaid,
         )
+
+    def gross_premiums(self) -> Floats:
+        return self.payments().premiums
 
     def calendar(self, assumptions: Assumptions) -> dict[str, Array]:
         payments = self.payments()

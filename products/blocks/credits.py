@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from models.core import Bools, Floats, Ints
+from models.core import Array, Bools, Floats, Ints
 from models.curves import Curve
 from products.blocks.columns import ByPolicy, groups
 from products.blocks.flows import Flows, Lives
@@ -18,12 +18,22 @@ FINAL_LEVEL = 0  # in place of a number of fixings
 @dataclass(frozen=True, eq=False)
 class Crediting(ByPolicy):
     """When each policy is credited, and on what. Periods of `period` months follow each other from issue. The index is
-    read `fixings` times a year over each one's last `watched` months, for their mean or their `highest`."""
+    read `fixings` times a year over each one's last `watched` months, for their mean or their `highest`. Where
+    `step_cap` is not 0, the returns between those readings are capped and added up."""
 
     period: Ints
     watched: Ints
     fixings: Ints
     highest: Bools
+    step_cap: Floats | None = None
+
+    @property
+    def step_caps(self) -> Floats:
+        return np.zeros(len(self.period)) if self.step_cap is None else self.step_cap
+
+    @property
+    def is_on_mean(self) -> Bools:
+        return ~self.highest & (self.step_caps == 0)
 
     @classmethod
     def on_final_level(cls, period: Ints) -> "Crediting":
@@ -62,7 +72,7 @@ class Credits(ByPolicy):
     @property
     def is_plain(self) -> Bools:
         """Whether it is all calls on averages, which any engine can price."""
-        return ~(self.crediting.highest | (self.minimum > 0) | self.credit.has_digital)
+        return self.crediting.is_on_mean & ~((self.minimum > 0) | self.credit.has_digital)
 
     @property
     def months_left(self) -> Ints:
@@ -88,10 +98,17 @@ class Credits(ByPolicy):
     def renews(self) -> Bools:
         return self.crediting.period < self.duration + self.remaining
 
-    def date_keys(self) -> tuple[Ints | Bools, ...]:
+    def date_keys(self) -> tuple[Array, ...]:
         """Keys that are equal for policies whose fixings fall on the same dates."""
         dates = self.crediting
-        return dates.highest, dates.fixings, dates.watched, dates.period * self.renews, self.months_left
+        return (
+            dates.highest,
+            dates.fixings,
+            dates.watched,
+            dates.period * self.renews,
+            self.months_left,
+            dates.step_caps,
+        )
 
     def start_of(self, credit: int) -> int:
         """The month from today in which the first policy's period for a credit starts; 0 for the current one."""
@@ -105,7 +122,7 @@ class Credits(ByPolicy):
             return Period(Window(month / 12, np.array([left / 12])), 0)
         past = int(dates.past_fixings(elapsed)[0])
         times = np.arange(past + 1, watched // 12 * fixings + 1) / fixings - (watched - left) / 12
-        return Period(Window(month / 12, times, bool(dates.highest[0])), past)
+        return Period(Window(month / 12, times, bool(dates.highest[0]), float(dates.step_caps[0])), past)
 
     def calls_for(self, credit: int, calls: WindowCalls) -> Calls:
         """For policies on the same dates. Later periods start afresh."""
@@ -190,11 +207,20 @@ class CreditSchedule:
         excess = self.credits.accounts(credits) - self.base
         return (excess * self._by_credits).sum(axis=1) + self._maturing * shortfall
 
+    def _expenses(self, accounts: Floats) -> Floats:
+        lives = self.lives
+        if not lives.fund_expense.any():
+            return lives.in_force * lives.expenses
+        made = replace(self.credits, at_market=False).made()
+        opening = np.take_along_axis(accounts, np.hstack([0 * made[:, :1], made[:, :-1]]), axis=1)
+        return lives.in_force * (lives.expenses + lives.fund_expense * opening)
+
     def flows(self, credits: Floats, shortfall: Floats) -> Flows:
         lives, base = self.lives, self.base.take(self._places)
-        excess = (self.credits.accounts(credits) - self.base).take(self._places)
+        accounts = self.credits.accounts(credits)
+        excess = (accounts - self.base).take(self._places)
         return {
-            "expenses": lives.in_force * lives.expenses,
+            "expenses": self._expenses(accounts),
             "deaths": self.deaths * base,
             "lapses": self.surrendered * base,
             "maturities": lives.maturities * base,

@@ -13,8 +13,8 @@ Flows = dict[str, Floats]
 AT_START = ("premiums", "expenses", "premium_charges")  # of the month; the others fall at its end
 BENEFITS = ("deaths", "lapses", "maturities", "withdrawals")
 OPTIONS = ("death_option", "maturity_option", "other_option")
-CHARGES = ("premium_charges", "fund_charges")
-FLOWS = (*AT_START, *BENEFITS, *OPTIONS, "fund_charges")
+CHARGES = ("premium_charges", "fund_charges", "rider_fees")
+FLOWS = (*AT_START, *BENEFITS, *OPTIONS, *CHARGES[1:])
 
 # Sums of flows, as the sign of each.
 OPTION_VALUE = dict.fromkeys(OPTIONS, 1)
@@ -24,17 +24,19 @@ BASE_LIABILITY = dict.fromkeys((*BENEFITS, "expenses"), 1) | {"premiums": -1}
 @dataclass(frozen=True, eq=False)
 class Lives:
     """Monthly rates for each policy, shaped (policies, months), and the chances that follow from them. `remaining` is
-    each policy's months to maturity, and `expenses` what one policy costs at the start of each month."""
+    each policy's months to maturity. At the start of each month one policy costs `expenses`, with its commission, and
+    the share `fund_expense` (policies, 1) of its fund."""
 
     death_rate: Floats
     lapse_rate: Floats
     surrender_charge: Floats
     remaining: Ints
     expenses: Floats
+    fund_expense: Floats
 
     @property
     def months(self) -> Ints:
-        return np.arange(len(self.expenses))
+        return np.arange(self.expenses.shape[1])
 
     @cached_property
     def _staying(self) -> Floats:

@@ -1,58 +1,15 @@
 """A fund, the money that enters and leaves it, and what is promised on it (Deelstra et al. 2014, section 8.1)."""
 
 from dataclasses import dataclass
-from enum import Enum
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from models.assumptions import DynamicLapse
-from models.core import Bools, Floats, Ints
+from models.core import Floats, Ints
 from products.blocks.flows import Flows, Lives
+from products.blocks.promises import Promises
 from products.blocks.strips import Mix, PutStrips
-
-
-class Exit(Enum):
-    """A way of leaving on which a floor is paid. Its value is the flow that takes the top-up."""
-
-    DEATH = "death_option"
-    MATURITY = "maturity_option"
-
-    def chances(self, lives: Lives) -> Floats:
-        return lives.deaths if self is Exit.DEATH else lives.maturities
-
-
-@dataclass(frozen=True, eq=False)
-class Floor:
-    """The least that an exit pays; an exit has one at most. `amounts` are at each month's end, before any reset, and
-    shaped (policies, months). `name` is also that of the projection's state that holds the amount."""
-
-    name: str
-    exit: Exit
-    is_held: Bools
-    amounts: Floats
-    monthly_growth: Floats
-
-
-@dataclass(frozen=True, eq=False)
-class Draw:
-    """An amount for each policy that is taken at every month's end, and made up by the insurer once the fund is empty.
-    Nobody gives that up, so an empty fund does not lapse."""
-
-    name: str
-    amount: Floats
-
-
-@dataclass(frozen=True, eq=False)
-class Promises:
-    """Where `resets` (policies, months) holds, the floors rise to the fund at the month's end. `lapses` makes the
-    lapse rate follow the greatest promise over the fund."""
-
-    floors: tuple[Floor, ...] = ()
-    draw: Draw | None = None
-    resets: Bools | None = None
-    lapses: DynamicLapse | None = None
 
 
 class Payments(NamedTuple):
@@ -90,14 +47,23 @@ class FundSchedule:
         return self.discount[:-1] / self.discount[1:]
 
     @cached_property
+    def retained(self) -> Floats:
+        """The share of the fund that each month's fee leaves, and any insurance of a share of it. It broadcasts to
+        (policies, months)."""
+        insurance, after_fee = self.promises.insurance, self.after_fee[:, None]
+        if insurance is None:
+            return after_fee
+        return after_fee * (1 - insurance * (self.promises.insured.share[:, None] - 1))
+
+    @cached_property
     def carried(self) -> Floats:
         """What one of today's fund is expected to be at each month's end."""
-        return np.cumprod(self.payments.kept * self.after_fee[:, None] * self.growth, axis=1)
+        return np.cumprod(self.payments.kept * self.retained * self.growth, axis=1)
 
     @cached_property
     def units(self) -> Floats:
         """Each month's deposit as an amount of today's fund, which joins the first."""
-        units = self.payments.deposits * self.after_fee[:, None] * self.growth / self.carried
+        units = self.payments.deposits * self.retained * self.growth / self.carried
         units[:, 0] += self.fund_value
         return units
 
@@ -106,33 +72,48 @@ class FundSchedule:
         """The expected fund at each month's end, where nothing is drawn from it."""
         return self.carried * np.cumsum(self.units, axis=1)
 
+    @cached_property
+    def beyond_fund(self) -> Flows:
+        """The expected share of the fund that each month's exits are paid on top of it, where there is any."""
+        floors = (floor for floor in self.promises.floors if (floor.share > 1).any())
+        return {floor.exit.value: floor.exit.chances(self.lives) * (floor.share[:, None] - 1) for floor in floors}
+
     def strips(self) -> PutStrips:
+        """max(share × fund, amount) is share × fund plus `share` puts at amount / share."""
         floors, shape = self.promises.floors, (-1, *self.forwards.shape)
         strikes = np.array([floor.amounts for floor in floors]).reshape(shape)
-        chances = np.array([floor.exit.chances(self.lives) for floor in floors]).reshape(shape)
-        return PutStrips(
-            self.units, self.forwards, strikes, chances * self.discount[1:], self.patterns, self.scales, self.mix
-        )
+        weights = np.array([floor.exit.chances(self.lives) for floor in floors]).reshape(shape) * self.discount[1:]
+        sure = sum(((shares * self.forwards) @ self.discount[1:] for shares in self.beyond_fund.values()), 0.0)
+        if self.beyond_fund:
+            shares = np.array([floor.share for floor in floors])[:, :, None]
+            strikes, weights = strikes / shares, weights * shares
+        return PutStrips(self.units, self.forwards, strikes, weights, self.patterns, self.scales, self.mix, sure)
 
     def base_flows(self) -> Flows:
         """The base contract's expected cash flows, where nothing is drawn."""
         lives, payments, fund = self.lives, self.payments, self.forwards
         opening = np.hstack([self.fund_value[:, None], fund[:, :-1]])
         invested = opening * payments.kept + payments.deposits
-        fees = invested * (self.growth * (1 - self.after_fee[:, None]))
+        fees = invested * (self.growth * (1 - self.retained))
         surrendered = lives.lapses * fund
-        retained = surrendered * lives.surrender_charge
+        forfeited = surrendered * lives.surrender_charge
+        expenses = lives.expenses + lives.fund_expense * invested if lives.fund_expense.any() else lives.expenses
         return {
             "premiums": lives.in_force * payments.premiums,
-            "expenses": lives.in_force * lives.expenses,
+            "expenses": lives.in_force * expenses,
             "premium_charges": lives.in_force * (opening + payments.premiums - invested),
             "deaths": lives.deaths * fund,
-            "lapses": surrendered - retained,
+            "lapses": surrendered - forfeited,
             "maturities": lives.maturities * fund,
-            "fund_charges": lives.in_force * fees + retained,
+            "fund_charges": lives.in_force * fees + forfeited,
         }
 
     def flows(self, puts: Floats) -> Flows:
         """Expected cash flows, given the puts of `strips`."""
-        floors = zip(self.promises.floors, puts)
-        return self.base_flows() | {floor.exit.value: floor.exit.chances(self.lives) * put for floor, put in floors}
+        flows = self.base_flows()
+        for floor, put in zip(self.promises.floors, puts):
+            flow = floor.exit.value
+            flows[flow] = floor.exit.chances(self.lives) * put
+            if flow in self.beyond_fund:
+                flows[flow] = flows[flow] * floor.share[:, None] + self.beyond_fund[flow] * self.forwards
+        return flows

@@ -24,7 +24,7 @@ class PutStrips:
     `units` (policies, months) is what each month's deposit buys of the unit martingale, the first month's including
     today's fund. `forwards` is the expected fund. `strikes` and `weights` are (floors, policies, months); a
     weight is the discounted chance that the put is paid. Policies with equal `patterns` have one `mix`, and units after
-    the first month that are proportional to `scales`.
+    the first month that are proportional to `scales`. `sure` is the value of what the floors pay beside the puts.
     """
 
     units: Floats
@@ -34,12 +34,13 @@ class PutStrips:
     patterns: Ints
     scales: Floats
     mix: Mix
+    sure: Floats | float = 0.0
 
     def intrinsic(self) -> Floats:
         return np.maximum(self.strikes - self.forwards, 0.0)
 
     def intrinsic_values(self) -> Floats:
-        return np.einsum("lpm,lpm->p", self.intrinsic(), self.weights)
+        return np.einsum("lpm,lpm->p", self.intrinsic(), self.weights) + self.sure
 
     def uncertain(self) -> Bools:
         """The puts that need an engine: the rest are worth their intrinsic value."""

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -23,12 +23,15 @@ class Priced(NamedTuple):
 class Window:
     """The mean, or the highest, of index levels at `times` after `start`, each over the level at `start`.
 
-    For a mean, `start` may be an array that broadcasts against the strikes.
+    For a mean, `start` may be an array that broadcasts against the strikes. With a `step_cap` the level is instead 1
+    plus the sum of the returns from one date to the next, each capped; the first has already moved by `first_ratio`.
     """
 
     start: Floats | float
     times: Floats
     highest: bool = False
+    step_cap: float = 0.0
+    first_ratio: float = 1.0
 
     def forwards(self, market: Market) -> Floats:
         start = np.asarray(self.start)[..., None]
@@ -51,7 +54,16 @@ class Period:
     past: int
 
     def calls(self, calls: WindowCalls, ratio: Floats | float = 1.0, average: Floats | float = 1.0) -> Calls:
-        """Given today's index and the mean or highest past fixing, each over the period's first level."""
+        """Given today's index and the mean or highest past fixing, each over the period's first level. For a sum
+        of capped returns, they are the index over its level at the last date, and 1 plus the sum so far."""
+
+        def on_sum(strikes: Floats, digital: bool) -> Priced:
+            assert not digital
+            found, ratios = np.empty((2, *strikes.shape)), np.broadcast_to(ratio, strikes.shape)
+            for each in np.unique(ratios).tolist():
+                window, alike = replace(self.window, first_ratio=each), ratios == each
+                found[:, alike] = calls(window, (strikes + 1 - average)[alike])
+            return Priced(*found)
 
         def on_highest(strikes: Floats, digital: bool) -> Priced:
             assert not digital
@@ -65,7 +77,7 @@ class Period:
             to_come = calls(self.window, (strikes - share * average) / scale, digital)
             return to_come if digital else Priced(scale * to_come.value, scale * to_come.error)
 
-        return on_highest if self.window.highest else on_mean
+        return on_sum if self.window.step_cap else on_highest if self.window.highest else on_mean
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,10 +154,10 @@ class Credit(ByPolicy):
         return Priced(value, error)
 
 
-def collar(participation: Floats, floor: Floats, cap: Floats) -> Credit:
-    """min(max(participation × R, floor), cap): the floor plus a call spread (Ballotta 2010)."""
+def collar(participation: Floats, floor: Floats, cap: Floats, spread: Floats | float = 0.0) -> Credit:
+    """min(max(participation × R - spread, floor), cap): the floor plus a call spread (Ballotta 2010)."""
     is_linked = participation > 0
     slope = np.where(is_linked, participation, 1.0)
-    low = 1 + floor / slope
-    spread = CallSpread(low, np.where(is_linked, 1 + cap / slope, low), slope)
-    return Credit(np.where(is_linked, floor, np.clip(0.0, floor, cap)), (spread,))
+    low = 1 + (floor + spread) / slope
+    rise = CallSpread(low, np.where(is_linked, 1 + (cap + spread) / slope, low), slope)
+    return Credit(np.where(is_linked, floor, np.clip(-spread, floor, cap)), (rise,))

@@ -1,14 +1,14 @@
 """How a product's rules become one compiled loop over months and paths."""
 
 import hashlib
-from functools import cache, reduce
+from functools import cache
 from typing import Any
 
 from numba.extending import intrinsic
 
 from models.core import Array, Floats
 from models.kernels import inlined, kernel
-from products.contract.rules import Month, Paths, Policy, Rule, Terms
+from products.contract.rules import Month, Policy, Rule, Terms
 
 # A block holds one field for this many paths side by side, so that a rule runs on several at once. Empirical: a
 # block then fits the processor's first cache.
@@ -42,7 +42,12 @@ def _on_every_lane(rule: Rule) -> Any:
     return on_every_lane
 
 
-def _in_turn(first: Any, second: Any) -> Any:
+def _in_turn(steps: list[Any]) -> Any:
+    """Halving keeps the nest shallow, and numba's time grows with its depth."""
+    if len(steps) == 1:
+        return steps[0]
+    first, second = _in_turn(steps[: len(steps) // 2]), _in_turn(steps[len(steps) // 2 :])
+
     @inlined
     def in_turn(terms: Terms, month: Month, block: Policy, lanes: int) -> None:
         first(terms, month, block, lanes)
@@ -62,6 +67,7 @@ def _deflate(block: Policy, lanes: int, at_start: Floats, at_end: Floats) -> Non
         policy.units *= now
         policy.growth *= then / now
         policy.fund_charges *= then
+        policy.rider_fees *= then
         policy.deaths *= then
         policy.lapses *= then
         policy.maturities *= then
@@ -79,18 +85,20 @@ def _book(block: Policy, lanes: int, now: float, then: float, totals: Month) -> 
         policy = _lane(block, lane)
         policy.pv_premiums += now * policy.premiums
         policy.pv_expenses += now * policy.expenses
-        policy.pv_charges += now * policy.premium_charges + then * policy.fund_charges
+        policy.pv_charges += now * policy.premium_charges + then * (policy.fund_charges + policy.rider_fees)
+        policy.pv_rider_fees += then * policy.rider_fees
         policy.pv_benefits += then * (policy.deaths + policy.lapses + policy.maturities + policy.withdrawals)
         policy.pv_options += then * (policy.death_option + policy.maturity_option + policy.other_option)
         policy.pv_gains += policy.units * (then * policy.growth - now)
     premiums = expenses = premium_charges = fund_charges = deaths = lapses = maturities = withdrawals = 0.0
-    death_option = maturity_option = other_option = in_force = 0.0
+    death_option = maturity_option = other_option = rider_fees = in_force = 0.0
     for lane in range(lanes):
         policy = _lane(block, lane)
         premiums, policy.premiums = premiums + policy.premiums, 0.0
         expenses, policy.expenses = expenses + policy.expenses, 0.0
         premium_charges, policy.premium_charges = premium_charges + policy.premium_charges, 0.0
         fund_charges, policy.fund_charges = fund_charges + policy.fund_charges, 0.0
+        rider_fees, policy.rider_fees = rider_fees + policy.rider_fees, 0.0
         deaths, policy.deaths = deaths + policy.deaths, 0.0
         lapses, policy.lapses = lapses + policy.lapses, 0.0
         maturities, policy.maturities = maturities + policy.maturities, 0.0
@@ -104,6 +112,7 @@ def _book(block: Policy, lanes: int, now: float, then: float, totals: Month) -> 
     totals.expenses += expenses
     totals.premium_charges += premium_charges
     totals.fund_charges += fund_charges
+    totals.rider_fees += rider_fees
     totals.deaths += deaths
     totals.lapses += lapses
     totals.maturities += maturities
@@ -122,10 +131,10 @@ def _fingerprint(rule: Rule) -> str:
 @cache
 def compiled(rules: tuple[Rule, ...]) -> Any:
     """The kernel that applies these rules from month `start` up to `stop`. Products with the same rules share it."""
-    apply_rules = reduce(_in_turn, map(_on_every_lane, rules))
+    apply_rules = _in_turn([_on_every_lane(rule) for rule in rules])
 
-    def project(terms: Array, months: Array, blocks: Array, paths: Paths, start: int, stop: int, totals: Array) -> None:
-        growth, fixed, discount, deflators = paths.growth, paths.fixed, paths.discount, paths.deflators
+    def project(terms: Array, months: Array, blocks: Array, paths: Any, start: int, stop: int, totals: Array) -> None:
+        growth, fixed, discount, deflators = paths
         for number in range(blocks.size):
             block, first = blocks[number], number * LANES
             lanes = min(LANES, growth.shape[1] - first)

@@ -1,6 +1,6 @@
 """What all products share: the lives, the exits, and the questions that runs may ask of a contract."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from enum import IntEnum
 from typing import ClassVar, NamedTuple, Self
@@ -56,6 +56,7 @@ class Contracts(ByPolicy):
     count: Floats
     age: Floats
     sex: Ints
+    assumption_set: Ints
     duration: Ints
     term: Ints
     fund_value: Floats = declared(
@@ -125,15 +126,57 @@ class Contracts(ByPolicy):
         years = np.minimum((self.duration[:, None] + months) // 12, self.surrender_charge.shape[1] - 1)
         return np.take_along_axis(self.surrender_charge, years, axis=1)
 
+    def assumed(self, assumptions: Assumptions, of: Callable[[Assumptions], object]) -> Array:
+        """A figure of each policy's own set."""
+        return np.array([of(own) for own in assumptions.numbered])[self.assumption_set * bool(assumptions.sets)]
+
+    def death_rates(self, assumptions: Assumptions, months: Ints) -> Floats:
+        return assumptions.by_policy(
+            self.assumption_set,
+            lambda own, rows: own.death_rates(self.age[rows], self.sex[rows], self.duration[rows], months),
+        )
+
+    def gross_premiums(self) -> Floats:
+        """On which commission is paid. They broadcast to (policies, months)."""
+        return np.zeros((1, 1))
+
+    def _expenses(self, assumptions: Assumptions) -> Floats:
+        sets, months = self.assumption_set, self.months
+        expenses = assumptions.by_policy(sets, lambda own, _: own.expenses(months)[None])
+        if any(any(own.commission) for own in assumptions.numbered):
+            rates = assumptions.by_policy(sets, lambda own, rows: own.commission_rates(self.duration[rows], months))
+            expenses = expenses + rates * self.gross_premiums()
+        return np.broadcast_to(expenses, (len(self), len(months)))
+
     def lives(self, assumptions: Assumptions) -> Lives:
-        months = self.months
+        sets, months = self.assumption_set, self.months
         return Lives(
-            death_rate=assumptions.death_rates(self.age, self.sex, self.duration, months),
-            lapse_rate=assumptions.lapse_rates(self.duration, months),
+            death_rate=self.death_rates(assumptions, months),
+            lapse_rate=assumptions.by_policy(sets, lambda own, rows: own.lapse_rates(self.duration[rows], months)),
             surrender_charge=self.surrender_charges(months),
             remaining=self.remaining,
-            expenses=assumptions.expenses(months),
+            expenses=self._expenses(assumptions),
+            fund_expense=self.assumed(assumptions, lambda own: own.fund_expense / 12)[:, None],
         )
+
+    @property
+    def reads_curve(self) -> Bools:
+        """Whether maturity pays according to the value of a `stream` on the curve of that day."""
+        return self.nowhere()
+
+    def stream(self, assumptions: Assumptions) -> Floats:
+        """Expected payments at the end of each month after maturity, shaped (policies, months)."""
+        return np.zeros((len(self), 0))
+
+    @property
+    def insured_months(self) -> Ints:
+        """From today, for which mortality is needed."""
+        return self.remaining
+
+    @property
+    def needs_mortality(self) -> Bools:
+        """Whether a basis without any is likely to be a mistake."""
+        return self.nowhere()
 
     # The monthly rule.
 
@@ -160,6 +203,7 @@ class Contracts(ByPolicy):
             "lapse_rate": lives.lapse_rate,
             "surrender_charge": lives.surrender_charge,
             "expense": lives.expenses,
+            "fund_expense": lives.fund_expense,
             "ends_year": ended % 12 == 0,
             "ends_term": ended == self.term[:, None],
         }
@@ -168,6 +212,11 @@ class Contracts(ByPolicy):
     def open_month(terms: Terms, month: Month, policy: Policy) -> None:
         policy.expenses += policy.in_force * month.expense
         policy.lapse_rate, policy.may_lapse, policy.promised = month.lapse_rate, 1.0, 0.0
+        policy.greatest_base, policy.due, policy.share_left, policy.deducted = 0.0, 0.0, 1.0, 0.0
+
+    @monthly(Stage.EXPENSE, in_months="fund_expense")
+    def spend_on_fund(terms: Terms, month: Month, policy: Policy) -> None:
+        policy.expenses += policy.in_force * month.fund_expense * policy.fund_value
 
     @monthly(Stage.EXITS)
     def leave(terms: Terms, month: Month, policy: Policy) -> None:
@@ -184,6 +233,11 @@ class Contracts(ByPolicy):
     def aged_base(self, state: State, months: int) -> Self | None:
         """The same for the base contract, where its account has parted from the contract's own."""
         return None
+
+    @property
+    def resumes(self) -> Bools:
+        """Whether `aged` and `aged_base` give contracts that can be valued apart."""
+        return ~self.nowhere()
 
     # The reduction.
 
@@ -228,10 +282,15 @@ class Contracts(ByPolicy):
         """The nearest contracts whose base is linear in the asset."""
         return self.reducible()
 
+    def beyond_fund(self) -> Self:
+        """The same contracts, whose option value is what the insurer pays beyond their own fund."""
+        return self
+
     # Stresses.
 
     @property
     def has_options(self) -> Bools:
+        """Whether the insurer may have to pay much more than the fund."""
         return ~self.nowhere()
 
     @property

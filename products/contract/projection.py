@@ -5,7 +5,7 @@ real-world scenarios.
 """
 
 import builtins
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cache, cached_property
 from typing import NamedTuple
 
@@ -16,11 +16,12 @@ from models.core import Array, Floats
 from products.blocks.flows import FLOWS
 from products.contract.compiled import LANE_BYTES, LANES, compiled
 from products.contract.contracts import Contracts, State
-from products.contract.rules import ALWAYS, Paths, Rule
+from products.contract.rules import ALWAYS, Month, Paths, Rule, Terms
 
 
 class PresentValues(NamedTuple):
-    """On each path. `gains` is what the units earned beyond the risk-free rate, whose mean under pricing is nil."""
+    """On each path. `gains` is what the units earned beyond the risk-free rate, whose mean under pricing is nil. The
+    `charges` include the `rider_fees`."""
 
     options: Floats
     benefits: Floats
@@ -28,6 +29,7 @@ class PresentValues(NamedTuple):
     expenses: Floats
     charges: Floats
     gains: Floats
+    rider_fees: Floats
 
     @property
     def base(self) -> Floats:
@@ -41,10 +43,18 @@ class PresentValues(NamedTuple):
 
 
 _PRESENT_VALUES = tuple(f"pv_{name}" for name in PresentValues._fields)
-# What every policy's record has beside its own state. `units` is the month's holding, weighted as a flow is, and
-# `promised` the greatest amount that a lapse would give up.
-_WORKING = ("growth", "fixed", "units", "promised", "lapse_rate", "may_lapse", "dying", "lapsing", "maturing")
-_SHARED = (*_PRESENT_VALUES, *FLOWS, *_WORKING)
+# What every policy's record has beside its own state.
+_WORKING = (
+    *("growth", "fixed", "lapse_rate", "may_lapse", "dying", "lapsing", "maturing"),
+    "units",  # the month's holding, weighted as a flow is
+    "promised",  # the greatest amount that a lapse would give up
+    "greatest_base",  # of the guaranteed amounts, before the draw
+    "due",  # to be drawn from the fund
+    "share_left",  # of a guaranteed amount, after the draw
+    "deducted",  # from it
+    "stream_value",  # at maturity, of the contract's `stream`
+)
+SHARED = (*_PRESENT_VALUES, *FLOWS, *_WORKING)
 
 
 @cache
@@ -62,9 +72,17 @@ def _records(columns: Mapping[str, Array], shape: tuple[int, ...]) -> Array:
     return records
 
 
+@cache
+def _names_in(function: Callable[..., object]) -> tuple[str, ...]:
+    """With those in the compiled helpers that it calls."""
+    names = function.__code__.co_names
+    helpers = (getattr(function.__globals__.get(name), "py_func", None) for name in names)
+    return (*names, *(name for helper in helpers if helper for name in _names_in(helper)))
+
+
 def _terms(contracts: Contracts) -> dict[str, Array]:
     """The numbers, one a policy, among the fields and properties that the rules name."""
-    names = {name for rule in contracts.rules() for name in (rule.when, *rule.function.__code__.co_names)}
+    names = {name for rule in contracts.rules() for name in (rule.when, *_names_in(rule.function))}
     found = {name: getattr(contracts, name, None) for name in sorted(names)}
     return {name: v for name, v in found.items() if isinstance(v, np.ndarray) and v.ndim == 1 and v.dtype != object}
 
@@ -83,11 +101,12 @@ class Projection:
     """One policy's state along many paths. `totals` sums each of FLOWS, and in_force, over the paths by month."""
 
     def __init__(
-        self, contracts: Contracts, row: int, terms: Array, calendar: Array, opening: dict[str, float]
+        self, contracts: Contracts, row: int, terms: Array, calendar: Array, opening: dict[str, float], stream: Floats
     ) -> None:
+        self._stream = stream
         self._contracts, self._row, self._terms, self._calendar = contracts, row, terms, calendar
         self.months, self.opening = len(calendar), opening
-        self._places = {name: place for place, name in enumerate((*_SHARED, *opening))}
+        self._places = {name: place for place, name in enumerate((*SHARED, *opening))}
         self._project = compiled(contracts.rules())
         self.totals = np.zeros(self.months, _record((*FLOWS, "in_force")))
 
@@ -99,16 +118,33 @@ class Projection:
         """Puts a new set of paths at today's state, or at this one of a later month."""
         self.paths, blocks = paths, -(-paths // LANES)
         self._lanes = np.empty((blocks, len(self._places), LANES))
-        self._lanes[:] = np.array([0.0] * len(_SHARED) + list(self.opening.values()))[:, None]
+        self._lanes[:] = np.array([0.0] * len(SHARED) + list(self.opening.values()))[:, None]
         for name, values in (state or {}).items():
-            self._lanes[:, self._places[name]] = np.append(values, np.zeros(-paths % LANES)).reshape(blocks, LANES)
+            self._set(name, values)
         self._blocks = np.ndarray(blocks, _record(tuple(self._places), LANES), self._lanes)
+
+    def _set(self, name: str, values: Floats) -> None:
+        padded = np.append(np.broadcast_to(values, self.paths), np.zeros(-self.paths % LANES))
+        self._lanes[:, self._places[name]] = padded.reshape(-1, LANES)
+
+    def records(self, month: int) -> tuple[Terms, Month]:
+        """As a rule sees them."""
+        return self._terms.view(np.recarray)[0], self._calendar.view(np.recarray)[month]
+
+    def stream_value(self, paths: Paths) -> Floats:
+        if not self._stream.any():
+            return np.zeros(1)
+        assert paths.curves
+        return paths.curves.value(self.months, self._stream)
 
     def advance(self, paths: Paths, start: int, stop: int) -> None:
         """Applies the months from `start` up to `stop` or maturity."""
         assert paths.growth.shape[1] == paths.fixed.shape[1] == self.paths
         shared = self._terms.tobytes(), self._calendar[start:stop].tobytes()
-        self._project(self._terms, self._calendar, self._blocks, paths, start, min(stop, self.months), self.totals)
+        if start < self.months <= stop and self._stream.any():
+            self._set("stream_value", self.stream_value(paths))
+        arrays = paths.growth, paths.fixed, paths.discount, paths.deflators
+        self._project(self._terms, self._calendar, self._blocks, arrays, start, min(stop, self.months), self.totals)
         if shared != (self._terms.tobytes(), self._calendar[start:stop].tobytes()):
             raise TypeError(f"a rule of {self._contracts.name} changes `terms` or `month`; keep state in `policy`")
 
@@ -131,10 +167,11 @@ def projections_of(contracts: Contracts, assumptions: Assumptions) -> list[Proje
     terms = _records(_terms(contracts), (len(contracts),))
     calendars = _records(contracts.calendar(assumptions), (len(contracts), len(contracts.months)))
     opening = contracts.opening() | {"in_force": np.ones(len(contracts))}
-    names = (*(terms.dtype.names or ()), *(calendars.dtype.names or ()), *_SHARED, *opening)
+    names = (*(terms.dtype.names or ()), *(calendars.dtype.names or ()), *SHARED, *opening)
     _require_names(contracts.rules(), frozenset(names))
-    states = np.array(list(opening.values())).T.tolist()
+    states = [dict(zip(opening, state)) for state in np.array(list(opening.values())).T.tolist()]
+    streams = contracts.stream(assumptions)
     return [
-        Projection(contracts, row, terms[row : row + 1], calendars[row, :months], dict(zip(opening, states[row])))
+        Projection(contracts, row, terms[row : row + 1], calendars[row, :months], states[row], streams[row])
         for row, months in enumerate(contracts.remaining.tolist())
     ]

@@ -18,6 +18,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from models.core import Floats
+from models.term_structure import LaterCurves
 
 # These are numba's records, whose fields are known only when a product is put together.
 Terms: TypeAlias = Any
@@ -30,10 +31,16 @@ class Stage(IntEnum):
 
     OPENING = auto()  # the expense is paid
     PREMIUM = auto()
+    EXPENSE = auto()  # on the fund with its premium
     FIXING = auto()  # the month's fixings are read, while the index is still that of its start
     GROWTH = auto()  # and the fee, and roll-ups
     CREDIT = auto()
-    DRAW = auto()
+    FEE = auto()  # on the guaranteed amounts
+    INSURANCE = auto()
+    DUE = auto()  # adds to what is `due`
+    REDUCTION = auto()  # sets `share_left` and `deducted`, from that
+    DRAW = auto()  # pays it
+    ADJUSTMENT = auto()  # applies those two to the guaranteed amounts
     BEHAVIOUR = auto()  # sets `lapse_rate`
     EXITS = auto()  # sets `dying`, `lapsing` and `maturing`
     BENEFITS = auto()  # pays them
@@ -62,9 +69,11 @@ def monthly(stage: Stage, when: str = ALWAYS, in_months: str = ALWAYS) -> Callab
 class Paths(NamedTuple):
     """Shaped (months, paths): the asset's growth, and the sum or the highest of each month's fixings over the level at
     its start. `discount` is at each month's start and the last one's end. Where rates are random, `deflators`
-    has each path's discount factor over that, at the same dates."""
+    has each path's discount factor over that, at the same dates. Contracts that read the curve at maturity need
+    `curves`."""
 
     growth: Floats
     fixed: Floats
     discount: Floats
     deflators: Floats = np.empty((0, 0))
+    curves: LaterCurves | None = None

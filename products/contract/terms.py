@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, fields, replace
 from enum import StrEnum
 from typing import Any, Protocol
 
-from models.core import Bools
+from models.core import Bools, Floats
 
 LARGEST = 1e15
 ALL = 1 + 1e-12  # as a `bare_limit`, it lets a bare 1 stand for 100%
@@ -32,20 +32,26 @@ class Kind(StrEnum):
 @dataclass(frozen=True)
 class Fair:
     """How to solve for the value of a term at which the liability equals the fund. The first change of sign along
-    `trials` brackets it; they are on top of the term `above`, if one is named. The reasons say why there is none."""
+    `trials` brackets it; they are on top of the term `above`, if one is named. The reasons say why there is none.
+
+    A term that `pays_for_options` is fair where the rider fees are worth the options instead. One that `needs` a
+    property is solved for only where that holds."""
 
     trials: tuple[float, ...]
     raises_liability: bool
     none_below: str
     none_above: str
     above: str = ""
+    pays_for_options: bool = False
+    needs: str = ""
 
 
 @dataclass(frozen=True, eq=False)
 class Term:
     """Limits are inclusive. A rate of `bare_limit` or more must carry a percent sign, and one above `unusual` or
     below `unusually_low` gets a warning. `words` stand for values. A term of `many` takes a list, separated by
-    semicolons. `remarks` is a pattern of the words that may stand beside its unit without changing its meaning."""
+    semicolons, and one that is `by_age` may take a list such as `60: 4%; 65: 5%`. `remarks` is a pattern
+    of the words that may stand beside its unit without changing its meaning."""
 
     name: str
     kind: Kind
@@ -67,13 +73,16 @@ class Term:
     remarks: str = ""
     dash_is_zero: bool | None = None  # by default, for money and wherever a blank is 0 too
     fair: Fair | None = None
+    by_age: bool = False
+    may_be_theirs: bool = False  # a choice whose name a user's own column of figures may have, as a salary has `income`
 
 
 def declared(kind: Kind, note: str, unit: str = "", default: Any = None, **more: Any) -> Any:
     """A field that is a column of the policy table.
 
     It holds one entry a policy: a boolean for a flag, an integer for a whole number with a default, text for a choice,
-    a row by policy year for a list, and otherwise a float, which is NaN where it is blank and has no default.
+    a row by policy year for a list, and otherwise a float, which is NaN where it is blank and has no default. So does a
+    term that is `by_age`, once `reviewed` has taken it from `Review.at_age`.
     """
     return field(metadata={"term": Term("", kind, note, unit, default, **more)})
 
@@ -100,6 +109,9 @@ class Review(Protocol):
 
     def dashed(self, name: str, rows: Bools) -> Bools:
         """Which of these rows hold an accounting dash, which was read as 0."""
+
+    def at_age(self, name: str, ages: Floats) -> Floats:
+        """A term that may be listed by age, at these ages. A row that is younger than its whole list is rejected."""
 
     def reject(self, rows: Bools, name: str, message: str) -> None: ...
 

@@ -11,7 +11,7 @@ from valuation.portfolio.explain import explain_contract
 from valuation.portfolio.run import value_book, valuer_for
 from valuation.pricing.registry import AUTO, engine_name
 from valuation.problems import InputError, near_match
-from valuation.results.columns import VALUE_COLUMNS
+from valuation.results.columns import reported
 from valuation.results.explain import Explanation
 
 
@@ -40,7 +40,7 @@ def explain(
         values = value_book(one, resolved, engine, run.settings)
         schedule, blocks = explain_contract(one.products[0], valuer_for(resolved, engine, run.settings))
         summary = one.labels.to_dict("records")[0] | {
-            name: float(values.columns[name][0]) for name in (*VALUE_COLUMNS, "error")
+            name: float(values.columns[name][0]) for name in (*reported(values.columns), "error")
         }
         summary["engine"] = values.engines[0]
         return Explanation(table=schedule, summary=summary, blocks=blocks, **run.finish(engine=values.engines[0]))

@@ -12,6 +12,7 @@ from products.blocks.fund import FundSchedule
 from products.contract.contracts import Contracts, Form
 from scenarios.martingales import LEAST_NOISE, SeriesTest, mean_test, series_tests
 from scenarios.risk_neutral import ScenarioSet
+from scenarios.short_rates import fitted_rates
 from valuation.api.running import Run
 from valuation.api.value_checks import rows_check
 from valuation.basis import Basis
@@ -73,6 +74,13 @@ def _notes(book: Book, scenarios: ScenarioSet) -> list[str]:
             f"the fixings inside a month, in {bridged:,} of the book's rows, are drawn from the seed on a Brownian "
             f"bridge at the set's equity volatility of {scenarios.equity_volatility:.1%}"
         )
+    if readers := sum(int(contracts.reads_curve.sum()) for contracts in book.products):
+        rates = fitted_rates(scenarios)
+        notes.append(
+            f"the set has no later curves, so the annuities in {readers:,} of the book's rows are valued on the one "
+            f"that each scenario's short rate implies under a Hull-White model fitted to the set, with reversion "
+            f"{rates.reversion:.3f} and sigma {rates.sigma:.2%}"
+        )
     if len(scenarios) < _FEW_SCENARIOS:
         notes.append(f"{len(scenarios)} scenarios are too few to trust the standard errors and the tests of the set")
     return notes
@@ -126,7 +134,9 @@ def _leakage(book: Book, found: SetValues) -> tuple[Check, dict[str, float]]:
 def _cross_check(run: Run, book: Book, basis: Basis, scenarios: ScenarioSet, values: BookValues) -> list[Check]:
     """Only puts have a second method on a given set."""
     floors = values.columns["death_option_value"] + values.columns["maturity_option_value"]
-    are_puts = np.flatnonzero(book.column(lambda contracts: contracts.forms(basis.assumptions) == Form.PUTS))
+    are_puts = np.flatnonzero(
+        book.column(lambda each: (each.forms(basis.assumptions) == Form.PUTS) & ~each.reads_curve)
+    )
     rows = np.sort(are_puts[np.argsort(-floors[are_puts], kind="stable")[:_CROSS_CHECKED]])
     if not rows.size:
         run.notes.append("no policy reduces to puts, so none was cross-checked by a second method on the set")

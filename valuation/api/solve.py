@@ -27,22 +27,22 @@ def solve(
     progress: Progress | None = None,
 ) -> Solution:
     """The `participation` or `cap` at which an indexed annuity's liability equals its account, or the lowest
-    `fee_rate` at which a fund product's charges pay for its guarantees and expenses; or likewise any other term
-    that a product declares a fair value for."""
+    `fee_rate` at which a fund product's charges pay for its guarantees and expenses; or the `rider_fee` that is
+    worth the options; or likewise any other term that a product declares a fair value for."""
     with running("solve", seed, threads, None, None, progress) as run:
         column = column.strip().lower().replace("-", "_")
         require(column in solvable(), f"there is no fair {column!r} to solve for; choose from {', '.join(solvable())}")
         book, resolved = run.load(Inputs(policies, basis, premiums, skip_invalid, dialect), solving=column)
         rates, gaps, reasons, gap_errors, errors = fair_terms(book, resolved, column, run.settings)
         table = book.labels.drop(columns="count").assign(**{column: rates}, gap_from_par=gaps, reason=reasons)
-        if resolved.factors:
+        if is_simulated := bool(resolved.factors or gap_errors.any()):
             table.insert(table.columns.get_loc("reason"), "error", errors)
         solved = ~np.isnan(rates)
         par = Check(
             "Each solved rate prices its policy at par",
             (np.abs(gaps) - gap_errors)[solved].max(initial=0),
             1e-5,
-            f"Largest gap{' beyond its error' * bool(resolved.factors)}, as a share of the fund and premiums",
+            f"Largest gap{' beyond its error' * is_simulated}, as a share of the fund and premiums",
         )
         checks = check_table([rows_check(book), par])
         summary = {

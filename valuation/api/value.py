@@ -18,7 +18,7 @@ from valuation.portfolio import run as portfolio
 from valuation.portfolio.attribution import by_factor, require_factors
 from valuation.pricing.engine import Nature
 from valuation.pricing.registry import AUTO, ENGINES, engine_name
-from valuation.results.columns import VALUE_COLUMNS
+from valuation.results.columns import reported
 from valuation.results.result import check_table
 from valuation.results.value import Valuation
 from valuation.workers import Progress
@@ -80,7 +80,7 @@ def value(
             require_factors(resolved)
         on_set = None if scenario_file is None else value_on_file(run, scenario_file, book, resolved, cross_check)
         values = on_set.values if on_set else portfolio.value_book(book, resolved, engine, run.settings)
-        columns = {"fund_value": book.fund_values} | {name: values.columns[name] for name in VALUE_COLUMNS}
+        columns = {"fund_value": book.fund_values} | reported(values.columns)
         columns |= portfolio.greeks(book, resolved, engine, run.settings) if greeks else {}
         finite = np.isfinite([*columns.values(), values.columns["error"]]).all(axis=0)
         require(

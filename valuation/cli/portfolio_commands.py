@@ -239,7 +239,9 @@ def stress(
 @app.command()
 def solve(
     policies: o.Policies,
-    column: Annotated[str, option("The term, such as participation, cap or fee_rate.", "--for", metavar="COLUMN")],
+    column: Annotated[
+        str, option("The term, such as participation, cap, fee_rate or rider_fee.", "--for", metavar="COLUMN")
+    ],
     basis: o.BasisFile = None,
     premiums: o.Premiums = None,
     out: o.Out = None,

@@ -13,13 +13,13 @@ from products.contract.terms import LARGEST, Kind
 from valuation.excel import start_sheet
 from valuation.excel.input_sample import input_sample
 from valuation.excel.names import LAUNCHER, name_fault
-from valuation.inputs.basis.workbook import FORMAT_VERSION, VERSION_LABEL
+from valuation.inputs.basis.workbook import FORMAT_VERSION, SET_NAME, VERSION_LABEL
 from valuation.inputs.market.curves import CURVE_COLUMNS
 from valuation.inputs.market.options import OPTION_COLUMNS
 from valuation.inputs.mortality.formats.plain import MORTALITY_COLUMNS
 from valuation.inputs.policies.columns import FUND, PLAN_COLUMNS, POLICY_COLUMNS, PREMIUM_COLUMNS
 from valuation.inputs.policies.funds import FUND_COLUMNS
-from valuation.inputs.settings.given import SENSITIVITY_COLUMNS, SETTINGS
+from valuation.inputs.settings.given import SENSITIVITY_COLUMNS, SET_COLUMNS, SETTINGS
 from valuation.inputs.tables.columns import Column
 from valuation.output import check_target, staged
 from valuation.problems import InputError
@@ -33,6 +33,10 @@ _TABLES = {
     "Funds": (
         FUND_COLUMNS,
         "One row a fund; the rest of it is cash. Name it under fund, or add a column fund_value.NAME to Policies.",
+    ),
+    "Assumptions": (
+        (SET_NAME, *SET_COLUMNS),
+        "One row a set of decrements and expenses. A blank is as on the Basis sheet. Name it under assumptions.",
     ),
     "Policies": (
         POLICY_COLUMNS,
@@ -58,7 +62,7 @@ _STEPS = (
 
 
 def _number_format(column: Column) -> str:
-    if column.kind == Kind.TEXT or column.many:
+    if column.kind == Kind.TEXT or column.takes_lists:
         return "@"
     if column.kind == Kind.RATE:
         return "0.0000%" if column.name in ("male", "female") else "0.00%"
@@ -85,7 +89,7 @@ def _validation(column: Column) -> dict[str, Any]:
             "value": date(1900, 3, 1),
             "error_message": "Enter a date.",
         }
-    if column.is_numeric and not column.many:
+    if column.is_numeric and not column.takes_lists:
         limits = f"from {column.show(round(column.low, 6))}" + (
             f" to {column.show(column.high)}" if column.high < LARGEST else ""
         )

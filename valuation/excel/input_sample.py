@@ -18,6 +18,7 @@ def input_sample() -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
     """The Basis sheet's values by key, and each other sheet's table."""
     tree = tomllib.loads(SAMPLE_BASIS.read_text(encoding="utf-8"))
     plans = pd.DataFrame(tree.pop("plans")).T.rename_axis("plan").reset_index()
+    sets = pd.DataFrame(tree.pop("assumptions")).T.rename_axis("name").reset_index()
     keys = {".".join(entry.path): entry.value for entry in flatten(tree, "")}
     policies = (
         pd.read_csv(SAMPLE_POLICIES, dtype={"policy_id": str})
@@ -34,6 +35,7 @@ def input_sample() -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
     tables = {
         "Plans": plans,
         "Funds": pd.DataFrame(_FUNDS),
+        "Assumptions": sets,
         "Policies": policies,
         "Premiums": pd.DataFrame({"policy_id": saver, "month": [6, 18], "amount": [5000, 2500]}),
         "Curve": pd.read_csv(SAMPLE_BASIS.with_name(keys["market.curve"])),

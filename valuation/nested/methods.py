@@ -48,8 +48,10 @@ def _methods(contracts: Contracts, basis: Basis, nets_puts: bool, nets_credits: 
     if nets_credits and (rows := np.flatnonzero(forms == Form.CREDITS)).size:
         credits = contracts[rows].reduction(basis.assumptions, market.curve)
         assert isinstance(credits, Credits)
-        has_table = ~(bool(market.factors) & credits.crediting.highest)  # a highest level has none with factors
+        # A sum of capped returns has no table, and a highest level has none with factors.
+        has_table = (credits.crediting.step_caps == 0) & ~(bool(market.factors) & credits.crediting.highest)
         methods[rows[has_table]] = Method.NETTED_CREDITS
+    methods[contracts.reads_curve] = Method.REGRESSION  # its reduction holds on today's curve alone
     return methods
 
 

@@ -10,6 +10,7 @@ from models.assumptions import Assumptions
 from models.core import Floats, Ints
 from models.draws import stream
 from models.market import Market
+from models.term_structure import LaterCurves
 from products.contract.rules import Paths
 from scenarios.fixings import FixingGrid
 from scenarios.scenario_set import Scenarios
@@ -202,9 +203,9 @@ class Stage:
         return self._fixed[kind]
 
     def paths(self, view: View) -> Paths:
+        curves = LaterCurves(self.market.term_structure, lambda month: self.state(month).shifts)
         if view.holds_units:
-            growth = self.returns_of(Shares(view.equity, view.bonds))
-            return Paths(growth, growth, self.discount, self.deflators)
-        return Paths(
-            self.index_growth, self.fixed(view.fixings, view.phase, view.highest), self.discount, self.deflators
-        )
+            growth = fixed = self.returns_of(Shares(view.equity, view.bonds))
+        else:
+            growth, fixed = self.index_growth, self.fixed(view.fixings, view.phase, view.highest)
+        return Paths(growth, fixed, self.discount, self.deflators, curves)

@@ -33,13 +33,17 @@ def _unit_of(chain: PayingChain, exponent: Exponent) -> float:
     """A floor that is far below the fund is certain to be reset before it pays, so it may as well be higher."""
     if chain.unit is None:
         return 1.0
-    least_relevant = math.exp(exponent.span(1.0, _TAIL).low)
+    if chain.moves.left.empty.any():  # the fund pays for it until then
+        return chain.unit.today
+    least_relevant = math.exp(exponent.span(1.0, _TAIL).low) / max(chain.strikes.max(initial=0), 1.0)
     return max(chain.unit.today, chain.moves.start * chain.moves.growth[0] * least_relevant)
 
 
 def _carry(chain: PayingChain, exponent: Exponent, discount: Floats, money: float, tightness: float) -> Carried:
     """On a grid at which the option value and the liability have both settled."""
     unit = _unit_of(chain, exponent)
+    if not chain.needs_law:
+        return Carried(*chain.expected(chain.strikes, chain.lapses.spared, unit), 0.0)
     steps = chain.forward(unit)
     low, high = chain_range(steps, exponent, _TAIL)
     flows: Flows = {}
@@ -47,16 +51,16 @@ def _carry(chain: PayingChain, exponent: Exponent, discount: Floats, money: floa
 
     def values_on(points: int) -> Floats:
         nonlocal flows, in_force
-        flows, in_force = chain.expected(*puts_by_step(steps, exponent, Grid(low, high, points), chain.strikes))
-        flows = {name: unit * flow for name, flow in flows.items()}
+        flows, in_force = chain.expected(*puts_by_step(steps, exponent, Grid(low, high, points), chain.strikes), unit)
         option, base = (present_value(flows, signs, discount) for signs in (OPTION_VALUE, BASE_LIABILITY))
         return np.array([option, option + base])
 
     def allowance(values: Floats) -> float:
-        return tightness * (OF_OPTION * values[0] + OF_MONEY * money)
+        return tightness * (OF_OPTION * abs(values[0]) + OF_MONEY * money)
 
     errors = refine(values_on, allowance, _LEAST_POINTS, _COST_OF_A_STEP * len(steps.steps), rough=True)[1]
-    held_when_empty = EMPTY * steps.take.max() * (in_force @ discount[1:])
+    in_money = unit if chain.counts_money_in_unit else float(chain.unit is None)
+    held_when_empty = EMPTY * steps.take.max() * in_money * (in_force @ discount[1:])
     return Carried(flows, in_force, float(errors.max() + held_when_empty))
 
 
@@ -67,13 +71,14 @@ def carry_chains(schedule: FundSchedule, market: Market, money: Floats, tightnes
     in_force, errors = schedule.lives.in_force.copy(), np.zeros(len(money))
     for policy in range(len(money)):
         own = FundChains(schedule, policy)
-        chains = [chain for chain in own.resetting if chain.moves.start > 0] if own.is_linear else [own.fund]
-        exponent = fund_exponent(market.process, float(schedule.mix.equity[policy]))
+        chains, exponent = own.beyond_schedule, fund_exponent(market.process, float(schedule.mix.equity[policy]))
+        for name in {name for chain in chains for name in chain.payments}:
+            flows[name][policy] = 0.0
         for chain in chains:
             found = _carry(chain, exponent, schedule.discount[: own.months + 1], money[policy], tightness / len(chains))
             errors[policy] += found.error
             for name, flow in found.flows.items():
-                flows[name][policy, : own.months] = flow
-            if chain.unit is None:
+                flows[name][policy, : own.months] += flow
+            if not chain.counts_money_in_unit:
                 in_force[policy, : own.months] = found.in_force
     return Carried(flows, in_force, errors)

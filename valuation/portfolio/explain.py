@@ -7,12 +7,15 @@ from models.core import Array, Floats
 from products.blocks.credits import Credits
 from products.blocks.flows import FLOWS, OPTIONS
 from products.blocks.fund import FundSchedule
+from products.blocks.fund_chains import FundChains
 from products.blocks.windows import CallSpread, Digital, Rise
 from products.contract.contracts import Contracts, Form
 from products.contract.projection import projections_of
+from products.contract.tracing import trace
 from valuation.portfolio.paths import MarketPaths
 from valuation.portfolio.routes import Route, Valuer
 from valuation.portfolio.valued import Valued
+from valuation.results.explain import FORWARD
 
 Columns = dict[str, Array]
 
@@ -27,10 +30,9 @@ def _fund_blocks(schedule: FundSchedule, valued: Valued, is_plain: bool) -> pd.D
     kind = ("Asian put" if fixings[-1] > 1 else "European put") if is_plain else "path-dependent put"
     # Each is a label, the flow that it pays, its strikes, and the chance that it is due.
     legs = [(f.exit.name.lower(), f.exit.value, f.amounts[0], f.exit.chances(lives)[0]) for f in promises.floors]
-    if promises.draw:
-        legs.append(
-            (promises.draw.name, "other_option", np.full(len(discount), promises.draw.amount[0]), lives.in_force[0])
-        )
+    if np.any(promises.drawn):
+        label = " and ".join(draw.name for draw in promises.draws)
+        legs.append((label, "other_option", np.ravel(promises.drawn), lives.in_force[0]))
     tables = []
     for label, flow, strikes, chances in legs:
         paid = _paid(valued, flow, len(discount))
@@ -45,11 +47,11 @@ def _fund_blocks(schedule: FundSchedule, valued: Valued, is_plain: bool) -> pd.D
 
 
 def _fund_columns(schedule: FundSchedule) -> Columns:
-    payments, draw = schedule.payments, schedule.promises.draw
+    payments, promises = schedule.payments, schedule.promises
     columns = {"premium": payments.premiums[0], "deposit": payments.deposits[0]}
-    if not (payments.costs.any() or (draw and draw.amount.any())):
+    if not (payments.costs.any() or FundChains(schedule, 0).course.held.empty.any()):
         columns["expected_fund"] = schedule.forwards[0]
-    return columns | {floor.name: floor.amounts[0] for floor in schedule.promises.floors}
+    return columns | {base.name: promises.after_draw(base)[0] for base in promises.bases}
 
 
 def _described(rise: Rise) -> tuple[str, float, float]:
@@ -64,6 +66,7 @@ def _credit_blocks(credits: Credits, valuer: Valuer) -> pd.DataFrame:
     """A row for each rise of each credit. The least credit stands with the first, so a month's rows add up."""
     rises = [rise for rise in credits.credit.rises if rise.height[0]] or credits.credit.rises[:1]
     level = "highest fixing" if credits.crediting.highest[0] else "final level" if credits.at_market else "mean fixing"
+    level = "sum of capped months" if credits.crediting.step_caps[0] else level
     rows, calls = [], valuer.calls()
     for number in range(credits.counts[0]):
         window, least = credits.period(credits.start_of(number)).window, credits.credit.least[0]
@@ -80,16 +83,8 @@ def _credit_blocks(credits: Credits, valuer: Valuer) -> pd.DataFrame:
 
 
 def _forward_path(contract: Contracts, valuer: Valuer) -> Columns:
-    """The state at each month's end if the asset follows its forward."""
     [projection], path = projections_of(contract, valuer.assumptions), MarketPaths(contract, valuer.market, 1, None)
-    projection.begin(1)
-    states = []
-    for month in range(projection.months):
-        projection.advance(path.of(0), month, month + 1)
-        states.append(
-            {f"forward_{name}": values[0] for name, values in projection.state().items() if name != "in_force"}
-        )
-    return {str(name): column.to_numpy() for name, column in pd.DataFrame(states).items()}
+    return {FORWARD + name: column for name, column in trace(projection, path.of(0)).items()}
 
 
 def _projected_blocks(valued: Valued, discount: Floats) -> pd.DataFrame:
@@ -123,14 +118,13 @@ def explain_contract(contract: Contracts, valuer: Valuer) -> tuple[pd.DataFrame,
         "discount_factor": curve.discount((months + 1) / 12),
     }
     match None if contract.has_unreduced_rules[0] else contract.reduction(assumptions, curve):
-        case FundSchedule() as schedule if schedule.promises.floors or schedule.promises.draw:
+        case FundSchedule() as schedule if schedule.promises.floors or schedule.promises.draws:
             columns |= _fund_columns(schedule)
             blocks = _fund_blocks(schedule, valued, contract.forms(assumptions)[0] == Form.PUTS)
-        case Credits() as credits if not valuer.market.factors:
+        case Credits() as credits if not valuer.market.factors and contract.forms(assumptions)[0] == Form.CREDITS:
             blocks = _credit_blocks(credits, valuer)
             columns["expected_account"] = credits.accounts(credits.expected(valuer.calls()).value)[0, credits.made()[0]]
         case _:
-            columns |= _forward_path(contract, valuer)
             blocks = _projected_blocks(valued, columns["discount_factor"])
     flows = {f"expected_{name}": paid for name in FLOWS if (paid := _paid(valued, name, len(months))).any()}
-    return pd.DataFrame(columns | flows), blocks
+    return pd.DataFrame(columns | flows | _forward_path(contract, valuer)), blocks

@@ -5,17 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.core import Array, Floats, Ints, Objects
+from models.core import Array, Bools, Floats, Ints, Objects
 from products.blocks.columns import groups
 from products.blocks.windows import Priced
 from products.catalogue import PRODUCTS
-from products.contract.contracts import Contracts
+from products.contract.contracts import Contracts, Form
 from products.contract.terms import Fair, terms_of
 from valuation.basis import Basis
 from valuation.book import Book
 from valuation.portfolio.factors.standard import horizons
 from valuation.portfolio.run import value_book
 from valuation.pricing.engine import Settings
+from valuation.pricing.factors.scrambles import COVERING
 from valuation.pricing.registry import AUTO
 
 _AT_PAR = 1e-9
@@ -28,7 +29,7 @@ _STEP = 0.02  # of a rate, for the slope there
 
 class Solved(NamedTuple):
     """Each row's rate and its gap from par, NaN where there is none, and then the reason. `gap_errors` and `errors`
-    are what simulation leaves uncertain in those, in a market with factors."""
+    are what simulation leaves uncertain in those."""
 
     rates: Floats
     gaps: Floats
@@ -58,13 +59,25 @@ class _Par:
     column: str
     fair: Fair
 
+    def _at(self, rates: Floats, places: Ints | slice = slice(None)) -> Contracts:
+        terms: dict[str, Array] = {"count": np.ones(len(rates)), self.column: rates}
+        trial = replace(self.contracts[places], **terms)
+        return trial.beyond_fund() if self.fair.pays_for_options else trial
+
     def gaps(self, rates: Floats, places: Ints, settings: Settings) -> Priced:
-        """The liability less the fund, as a share of the fund and premiums."""
-        terms: dict[str, Array] = {"count": np.ones(len(places)), self.column: rates}
-        trial = replace(self.contracts[places.astype(np.intp)], **terms)
+        """The liability less the fund, or else the options less the fees, as a share of the fund and premiums."""
+        trial = self._at(rates, places.astype(np.intp))
         values = value_book(Book.of(trial), self.basis, AUTO, settings, _TIGHTNESS, "Solving").columns
-        money = np.maximum(trial.fund_value + values["pv_premiums"], 1e-100)
-        return Priced((values["bel"] - trial.fund_value) / money, values["error"] / money)
+        money, gap = trial.fund_value + values["pv_premiums"], values["bel"] - trial.fund_value
+        if self.fair.pays_for_options:
+            gap = values["option_value"] - values["pv_rider_fees"]
+            money = np.maximum(money, values["option_value"])
+        money, covering = np.maximum(money, 1e-100), 1.0 if self.basis.factors else COVERING
+        return Priced(gap / money, covering * values["error"] / money)
+
+    def is_simulated(self) -> Bools:
+        forms = self._at(self.trials()[1]).forms(self.basis.assumptions)
+        return np.isin(forms, (Form.VARYING_CHAINS, Form.NOTHING)) | bool(self.basis.factors)
 
     def trials(self) -> Floats:
         above = getattr(self.contracts, self.fair.above) if self.fair.above else np.zeros(len(self.contracts))
@@ -116,10 +129,15 @@ def fair_terms(book: Book, basis: Basis, column: str, settings: Settings) -> Sol
     for contracts in book.products:
         if (term := terms_of(type(contracts)).get(column)) is None or term.fair is None:
             continue
-        # With factors, policies of one horizon keep their paths while others are solved and drop out.
-        for rows in groups(horizons(contracts.remaining) * bool(basis.factors)):
+        if term.fair.needs:
+            applies = getattr(contracts, term.fair.needs)
+            solved.reasons[contracts.row[~applies]] = f"{column} does not apply to this policy's other terms"
+            contracts = contracts[applies]
+        is_simulated = _Par(contracts, basis, column, term.fair).is_simulated() if len(contracts) else np.zeros(0, bool)
+        # Simulated policies of one horizon keep their paths while others are solved and drop out.
+        for rows in groups(horizons(contracts.remaining) * is_simulated):
             par = _Par(contracts[rows], basis, column, term.fair)
-            found = par.solve_by_simulation(settings) if basis.factors else par.solve(settings, _TOLERANCES)
+            found = par.solve_by_simulation(settings) if is_simulated[rows[0]] else par.solve(settings, _TOLERANCES)
             for whole, part in zip(solved, found, strict=True):
                 whole[contracts.row[rows]] = part
     return solved

@@ -5,6 +5,7 @@ import numpy as np
 from models.core import Floats
 from models.draws import stream
 from models.market import Market
+from models.term_structure import LaterCurves, TermStructure
 from products.contract.contracts import Contracts
 from products.contract.projection import PresentValues, Projection
 from products.contract.rules import Paths
@@ -26,8 +27,9 @@ class MarketPaths:
         phases = contracts.duration % 12 * (not contracts.holds_units)
         self.kinds = list(zip(phases.tolist(), readings.highest.tolist()))
         discount = market.curve.discount(np.arange(months + 1) / 12)
+        curves, shape = LaterCurves(TermStructure(market.curve)), (months, count)
         self.paths = {
-            kind: Paths(np.empty((months, count)), np.empty((months, count)), discount) for kind in self.kinds
+            kind: Paths(np.empty(shape), np.empty(shape), discount, curves=curves) for kind in set(self.kinds)
         }
         for year in range(-(-(months + phases.max()) // 12)):
             logs: Floats = np.zeros((len(self.grid.steps), count))
@@ -49,7 +51,7 @@ class MarketPaths:
             return paths
         cash = (paths.discount[:-1] / paths.discount[1:])[:, None]  # which bonds earn too, while rates are known
         growth = share * paths.growth + (1 - share) * cash
-        return Paths(growth, growth, paths.discount)
+        return paths._replace(growth=growth, fixed=growth)
 
     def project(self, row: int, projection: Projection) -> PresentValues:
         projection.begin(self.count)

@@ -61,7 +61,7 @@ class Valuer:
 
     @property
     def _static(self) -> Assumptions:
-        return replace(self.assumptions, dynamic_lapse=None)
+        return self.assumptions.static()
 
     def _twins(self, contracts: Contracts) -> Contracts:
         """The independent check takes nothing from the reduction, so the forward path must value its control."""

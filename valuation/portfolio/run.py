@@ -20,7 +20,7 @@ from valuation.portfolio.routes import Part, Valuer
 from valuation.portfolio.valued import Valued
 from valuation.pricing.engine import Settings
 from valuation.pricing.registry import AUTO
-from valuation.results.columns import VALUE_COLUMNS
+from valuation.results.columns import VALUE_COLUMNS, WHERE_PRESENT
 from valuation.workers import Workers
 
 _GREEK_PATHS = 2**15
@@ -61,7 +61,8 @@ def value_book(
 ) -> BookValues:
     valuer = valuer_for(basis, engine, settings, tightness)
     parts = partition(book, valuer)
-    columns: dict[str, Floats] = {name: np.zeros(len(book)) for name in (*VALUE_COLUMNS, "error", "premiums")}
+    names = (*VALUE_COLUMNS, *WHERE_PRESENT, "error", "premiums")
+    columns: dict[str, Floats] = {name: np.zeros(len(book)) for name in names}
     engines = np.empty(len(book), object)
     flows = np.zeros((len(FLOWS), int(book.remaining.max(initial=0))))
     found = chain.from_iterable(settings.workers.map(partial(_value_part, valuer), parts, stage))

@@ -3,7 +3,7 @@
 This is `--engine mc`, and the route for contracts that do not reduce to blocks.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -38,13 +38,15 @@ class Totals(NamedTuple):
     premiums: Floats
     expenses: Floats
     charges: Floats
+    rider_fees: Floats
     liability: Floats
 
     @classmethod
     def on_paths(cls, values: PresentValues) -> "Totals":
         """The units' gains have mean nil, so taking them off the benefits leaves only the noise that matters."""
         benefits, liability = values.benefits - values.gains, values.options + values.base - values.gains
-        return cls(values.options, benefits, values.premiums, values.expenses, values.charges, liability)
+        charges = values.charges - values.rider_fees
+        return cls(values.options, benefits, values.premiums, values.expenses, charges, values.rider_fees, liability)
 
 
 _GROUPS = {
@@ -52,7 +54,8 @@ _GROUPS = {
     "benefits": BENEFITS,
     "premiums": ("premiums",),
     "expenses": ("expenses",),
-    "charges": CHARGES,
+    "charges": tuple(name for name in CHARGES if name != "rider_fees"),
+    "rider_fees": ("rider_fees",),
 }
 
 
@@ -67,7 +70,10 @@ class Control:
     def means(self, market: Market) -> Floats:
         """Of the `variates`, shaped (policies, variates)."""
         values = present_values(self.flows, market.curve)
-        known = PresentValues(**{group: total(values, names) for group, names in _GROUPS.items()}, gains=np.zeros(1))
+        known = PresentValues(
+            **{group: total(values, names) for group, names in (_GROUPS | {"charges": CHARGES}).items()},
+            gains=np.zeros(1),
+        )
         return self.variates(known).T
 
     def variates(self, values: PresentValues) -> Floats:
@@ -161,7 +167,7 @@ def from_sample(sample: Sample, forms: Ints, forward: Valued, market: Market) ->
 
 def unseen_errors(contracts: Contracts, market: Market, money: Floats, paths: Floats) -> Floats:
     """A guarantee that few paths reach shows too little spread, so one path's worth of it is added."""
-    at_stake = contracts.has_options | contracts.has_unreduced_rules
+    at_stake = contracts.has_options | contracts.has_unreduced_rules | contracts.reads_curve
     return at_stake * min(market.process.volatility, _WIDEST_MISS) * money / paths
 
 
@@ -181,7 +187,7 @@ def simulate(
 ) -> Valued:
     """An adaptive run goes on until each policy is precise."""
     forward, projections = along_forward_path(contracts, assumptions, market), projections_of(contracts, assumptions)
-    twins = projections_of(control.contracts, replace(assumptions, dynamic_lapse=None)) if control else []
+    twins = projections_of(control.contracts, assumptions.static()) if control else []
     known = control.means(market) if control else np.zeros((len(contracts), 0))
     money = contracts.fund_value + present_values(forward.flows, market.curve)["premiums"]
     paths = _most_paths(settings, control, is_adaptive)

@@ -56,6 +56,7 @@ class Valued:
             "pv_expenses": values["expenses"],
             "pv_premiums": values["premiums"],
             "pv_charges": total(values, CHARGES),
+            "pv_rider_fees": values["rider_fees"],
             "error": self.error,
             "premiums": self.premiums if self.premiums is not None else values["premiums"],
         }

@@ -13,6 +13,7 @@ from models.processes import Brownian, Process
 from products.blocks.chain import Chain
 from products.blocks.options import Option, Side
 from products.blocks.windows import Priced, Window
+from valuation.portfolio.capped_sums import capped_sum_calls, certain_sum
 from valuation.pricing.deterministic.extremes import Walk, extreme_options
 from valuation.pricing.deterministic.grid import MAX_WORK, NODES_ABOVE, NODES_BELOW, TINY, Exponent, Grid
 from valuation.pricing.deterministic.recursion import CERTAIN, chain_range, put_ratios
@@ -26,6 +27,7 @@ _OWN_TABLE_ABOVE = 4  # times the tolerance
 _PART_YEAR_SLACK = 3  # errors in whole years add up over a contract's term, but a part year comes only once
 _EXTREME_SLACK = 20  # and so does a highest level, whose recursion converges more slowly
 _DIGITAL_SLACK = 10  # a digital pays a credit, which is a small share of the account
+_MONTHS_ADD_UP = 6  # the errors of a year's twelve monthly returns, with a part year's slack
 _TAIL_SHARE = 1 / 30  # of the tolerance, left outside the grid
 _FIRST_POINTS, _MOST_POINTS = 256, 2**16
 _COST_OF_A_STEP = 16  # which bounds a table's work well below a single option's
@@ -120,6 +122,8 @@ class FourierCalls:
         process, times = self.market.process, window.times.round(12)
         if process.volatility < CERTAIN:
             return IntrinsicCalls(self.market)(window, strikes, digital)
+        if window.step_cap:
+            return capped_sum_calls(FourierCalls(self.market, self.tolerance / _MONTHS_ADD_UP), window, strikes)
         if window.highest:
             distinct, places = np.unique(strikes, return_inverse=True)
             values, errors = extreme_options(
@@ -154,6 +158,8 @@ class IntrinsicCalls:
     def __call__(self, window: Window, strikes: Floats, digital: bool = False) -> Priced:
         forwards = window.forwards(self.market)
         excess = (forwards.max(axis=-1) if window.highest else forwards.mean(axis=-1)) - strikes
+        if window.step_cap:
+            excess = certain_sum(window, forwards) - strikes
         return Priced(1.0 * (excess >= 0) if digital else np.maximum(excess, 0.0), np.zeros(strikes.shape))
 
 

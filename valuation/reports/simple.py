@@ -24,8 +24,13 @@ def write_explanation(report: Report, result: Explanation) -> None:
         "Blocks", f"{name}: option blocks", "For one policy. A weight is the discounted chance that the block is paid"
     ).listing(result.blocks, totals=totals)
     report.page("Schedule", f"{name}: schedule", "For one policy, by month from the valuation date").listing(
-        result.table
+        result.schedule
     )
+    about = (
+        "If every asset earns the forward rates. The opening fund and the steps after it add up to the fund value. "
+        "The present values add up to the intrinsic value of one policy"
+    )
+    report.page("Forward path", f"{name}: forward path", about).listing(result.forward_path, totals=["present_value"])
 
 
 def write_solution(report: Report, result: Solution) -> None:

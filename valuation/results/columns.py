@@ -1,5 +1,9 @@
 """The names of the amounts that a valuation gives for each policy."""
 
+from collections.abc import Mapping
+
+from models.core import Floats
+
 VALUE_COLUMNS = (
     "bel",
     "option_value",
@@ -13,4 +17,11 @@ VALUE_COLUMNS = (
     "pv_premiums",
     "pv_charges",
 )
+WHERE_PRESENT = ("pv_rider_fees",)  # it is a part of pv_charges
 GREEKS = ("delta", "gamma", "rho", "vega", "rate_vega")
+
+
+def reported(columns: Mapping[str, Floats]) -> dict[str, Floats]:
+    return {
+        name: columns[name] for name in (*VALUE_COLUMNS, *WHERE_PRESENT) if name in VALUE_COLUMNS or columns[name].any()
+    }

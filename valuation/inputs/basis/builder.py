@@ -3,17 +3,18 @@
 import re
 import tomllib
 from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from models.assumptions import Assumptions, DynamicLapse
 from models.core import ModelError
 from models.curves import Curve, SmithWilson
 from models.factors import Factors
 from models.market import Market
 from models.measures import Measure
+from models.mortality import Mortality
 from models.processes import Process
 from models.specs import parse_process
 from products.contract.terms import Kind
@@ -21,6 +22,7 @@ from scenarios.real_world import RealWorld
 from scenarios.stresses import Shock
 from valuation.basis import AssetPlan, Basis, Funds
 from valuation.dialect import Dialect, folded, squash
+from valuation.inputs.basis.assumptions import AssumptionsBuilder
 from valuation.inputs.basis.funds import funds_in_keys, spell_funds
 from valuation.inputs.files.sources import Reading, Sheet
 from valuation.inputs.market.curves import read_spot_rates
@@ -30,10 +32,11 @@ from valuation.inputs.policies.columns import TERMS
 from valuation.inputs.policies.funds import as_settings, joined, read_funds
 from valuation.inputs.policies.plans import is_off, read_plans
 from valuation.inputs.settings.given import Entry, Settings, setting_column
+from valuation.inputs.tables.age_bands import as_text
 from valuation.inputs.tables.reader import Source
 
 _UNUSUAL_VOLATILITY = 0.8
-_FLAGS = {column.name for column in TERMS if column.kind == Kind.FLAG}
+_TERMS = {column.name: column for column in TERMS}
 _SAME_RISK = {
     "real_world.rate_volatility": "market.rate_model",
     "real_world.volatility_of_volatility": "market.activity",
@@ -54,6 +57,16 @@ def read_toml(path: Path, reading: Reading) -> dict[str, Any]:
         )
 
 
+def _as_written(name: str, value: Any) -> Any:
+    """A value of a table of plans, as a basis's key would give it."""
+    column = _TERMS.get(name)
+    if is_off(value):
+        return "none"
+    if column and column.by_age and isinstance(value, tuple):
+        return as_text(value, column.show)
+    return bool(value) if column and column.kind == Kind.FLAG else value
+
+
 class BasisBuilder:
     """Problems are gathered as it goes, so that one run lists them all."""
 
@@ -67,19 +80,19 @@ class BasisBuilder:
             Dialect(**self.settings.section("files"), units=self.settings.units)
         )
 
-    def _attempt(self, key: str, build: Callable[[], Any]) -> Any:
+    def _attempt(self, key: str, build: Callable[[], Any], settings: Settings | None = None) -> Any:
         """One part of the basis, or None if it has a problem. It is read apart from the problems found so far."""
         earlier, self.reading.problems = self.reading.problems, []
         try:
             return self.reading.attempt(build)
         except ModelError as error:
-            self.settings.fault(key, str(error), self.file)
+            (settings or self.settings).fault(key, str(error), self.file)
             return None
         finally:
             self.reading.problems[:0] = earlier
 
-    def _source(self, key: str) -> Source:
-        given = self.settings[key]
+    def _source(self, key: str, settings: Settings | None = None) -> Source:
+        given = (settings or self.settings)[key]
         if isinstance(given, pd.DataFrame):
             return given
         return self.sheets.get(squash(given)) or self.folder / given.replace("\\", "/")
@@ -105,15 +118,8 @@ class BasisBuilder:
             s.fault("market.smith_wilson_alpha", "this needs market.ultimate_forward_rate")
         return Curve.from_annual(maturities[liquid], rates[liquid])
 
-    def _dynamic_lapse(self) -> DynamicLapse | None:
-        terms, switch = (
-            self.settings.section("decrements.dynamic_lapse"),
-            self.settings.given.get("decrements.dynamic_lapse"),
-        )
-        dynamic = DynamicLapse(**terms)
-        if dynamic.low > dynamic.high:
-            raise ModelError("low must not exceed high")
-        return dynamic if switch or (terms and switch is None) else None
+    def _mortality(self, s: Settings) -> tuple[Mortality, ...]:
+        return MortalityBuilder(s, self.reading, partial(self._source, settings=s), self.sheets).build()
 
     def _process(self, key: str) -> Process:
         process = parse_process(self.settings[key])
@@ -199,17 +205,7 @@ class BasisBuilder:
                 "market.model",
                 lambda: Market.under(measure, process, curve or Curve.flat(0.0), s["market.dividend_yield"]),
             )
-        assumptions = Assumptions(
-            mortality=self._attempt(
-                "decrements.mortality", MortalityBuilder(s, reading, self._source, self.sheets).build
-            ),
-            mortality_multiplier=s["decrements.mortality_multiplier"],
-            lapse=s["decrements.lapse"],
-            dynamic_lapse=self._attempt("decrements.dynamic_lapse", self._dynamic_lapse),
-            expense=s["expenses.per_policy"],
-            inflation=s["expenses.inflation"],
-            valuation_date=s["valuation_date"],
-        )
+        assumptions = AssumptionsBuilder(s, self._attempt, self._mortality).build()
         listed = (
             self._attempt("plans", lambda: read_plans(self._source("plans"), reading, funds))
             if "plans" in s.given
@@ -219,7 +215,7 @@ class BasisBuilder:
         real_world, assets = self._attempt("real_world", self._real_world), self._attempt("alm", self._assets)
         reading.finish()
         from_tables = {
-            f"plans.{plan}.{name}": "none" if is_off(value) else bool(value) if name in _FLAGS else value
+            f"plans.{plan}.{name}": _as_written(name, value)
             for plan, terms in {**plans, **listed}.items()
             if plan not in s.named["plans"]
             for name, value in terms.items()

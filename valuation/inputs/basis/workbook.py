@@ -9,25 +9,28 @@ import pandas as pd
 
 from products.contract.terms import Kind
 from valuation.basis import Basis, Funds
-from valuation.dialect import squash
+from valuation.dialect import folded, squash
 from valuation.inputs.basis.builder import BasisBuilder
 from valuation.inputs.files.cells import text_of
 from valuation.inputs.files.sources import Port, Reading, Sheet
 from valuation.inputs.policies.funds import FUND_LAYOUT, read_funds
 from valuation.inputs.policies.plans import read_plans
-from valuation.inputs.settings.given import SENSITIVITY_COLUMNS, SETTINGS, Entry
+from valuation.inputs.settings.given import SENSITIVITY_COLUMNS, SET_COLUMNS, SETTINGS, Entry
 from valuation.inputs.tables.columns import Column
 from valuation.inputs.tables.reader import Layout, read_table
-from valuation.inputs.tables.table import column_letters
+from valuation.inputs.tables.table import column_letters, objects
 from valuation.problems import Problem
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _FUNDS_SINCE = 3  # in an earlier format, a sheet named Funds is the user's own
+_SETS_SINCE = 4  # and likewise one named Assumptions
 VERSION_LABEL = "Format version"
 _KEY_COLUMNS = (
     Column("key", Kind.TEXT, "", aliases=("setting", "name")),
     *(Column(name, Kind.TEXT, "") for name in ("value", "unit")),
 )
+SET_NAME = Column("name", Kind.TEXT, "How a plan or a policy names this set", aliases=("assumptions",))
+_SET_LAYOUT = Layout((SET_NAME, *SET_COLUMNS), "Assumptions")
 _LAST_PARTS = [squash(column.name.rpartition(".")[2]) for column in SETTINGS]
 _SHORT_KEYS = {part: column.name for part, column in zip(_LAST_PARTS, SETTINGS) if _LAST_PARTS.count(part) == 1}
 _SHORT_KEYS |= {"model": "market.model"}
@@ -50,6 +53,7 @@ class InputWorkbook:
             mend = f"this Floorline reads workbook formats 1 to {FORMAT_VERSION}; upgrade Floorline to open this one"
             reading.fail(mend, port.name, sheet="Start", column=VERSION_LABEL, value=text_of(version))
         self.has_funds = version is not None and int(text_of(version)) >= _FUNDS_SINCE
+        self.has_sets = version is not None and int(text_of(version)) >= _SETS_SINCE
 
     def sheet(self, name: str) -> Sheet | None:
         return self.sheets.get(squash(name))
@@ -78,6 +82,22 @@ class InputWorkbook:
                 )
         return entries
 
+    def _set_entries(self) -> list[Entry]:
+        """The Assumptions sheet has a row for each set, and its blanks are the basis's own."""
+        sheet = self.sheet("Assumptions")
+        if not (self.has_sets and sheet and sheet.head()):
+            return []
+        table = read_table(sheet, _SET_LAYOUT, self.reading, may_be_empty=True)
+        names, entries = table.read_required("name"), []
+        table.reject_repeats("name", objects([name and folded(name) for name in names]), "name")
+        for row, number in enumerate(table.numbers.tolist()):
+            for key, place in table.places.items() if not table.bad[row] else ():
+                cell = table.cells[place][row]
+                where = Problem("", sheet.file, sheet.name, number, cell=f"{column_letters(place)}{number}")
+                value = None if key == SET_NAME.name or pd.isna(cell) else cell
+                entries.append(Entry(("assumptions", names[row], key), value, where, table.stated_units.get(key, "")))
+        return entries
+
     def _sensitivities(self, sheet: Sheet) -> dict[str, dict[str, Any]]:
         table = read_table(sheet, Layout(SENSITIVITY_COLUMNS, "Sensitivities"), self.reading, may_be_empty=True)
         names, moves = (
@@ -99,7 +119,7 @@ class InputWorkbook:
     def _note_unread_funds(self) -> None:
         sheet = None if self.has_funds else self.sheet("Funds")
         if sheet and any(FUND_LAYOUT.score(row) > 1 for _, row in sheet.head()):
-            mend = f"set {VERSION_LABEL} to {FORMAT_VERSION} on the Start sheet, or funds to Funds on the Basis sheet"
+            mend = f"set {VERSION_LABEL} to {_FUNDS_SINCE} on the Start sheet, or funds to Funds on the Basis sheet"
             self.reading.notes.append(f"the Funds sheet is not used in a workbook of this format; to use it, {mend}")
 
     def basis(self, more_funds: Callable[[], Funds | None] = lambda: None) -> Basis:
@@ -107,8 +127,11 @@ class InputWorkbook:
         keys, plans, shocks = map(self.sheet, ("Basis", "Plans", "Sensitivities"))
         if keys is None:
             self.reading.fail("there is no Basis sheet; name a basis file with --basis", self.port.name)
-        builder = BasisBuilder(self._entries(keys), self.port.name, self.port.folder, self.reading, self.sheets)
-        named = [squash(value) for value in builder.settings.given.values()]
+        entries = [*self._entries(keys), *self._set_entries()]
+        builder = BasisBuilder(entries, self.port.name, self.port.folder, self.reading, self.sheets)
+        named = [
+            squash(value) for own in (builder.settings.given, *builder.settings.sets.values()) for value in own.values()
+        ]
         for name in ("Curve", "Mortality"):
             if (sheet := self.sheet(name)) and squash(name) not in named and len(sheet.head(6)) > 5:
                 self.reading.notes.append(f"the {name} sheet is not used, because the Basis sheet does not name it")

@@ -115,7 +115,8 @@ class MortalityBuilder:
             (SCALE_SETTINGS, has_scale, "scale"),
         ):
             for column in () if is_used else columns:
-                if self.settings[column.name] not in (None, AgeBasis.LAST_BIRTHDAY):
+                is_own = column.name not in self.settings.inherited
+                if is_own and self.settings[column.name] not in (None, AgeBasis.LAST_BIRTHDAY):
                     self.settings.fault(column.name, f"this says how to read a {what}, and there is none; remove it")
 
     def build(self) -> tuple[Mortality, ...]:

@@ -5,15 +5,17 @@ from dataclasses import asdict, replace
 import numpy as np
 import pandas as pd
 
+from models.assumptions import SEXES
 from products.catalogue import PRODUCTS
 from products.contract.terms import Kind
 from valuation.basis import Basis
 from valuation.book import Book
+from valuation.inputs.files.cells import is_dash, number_readings, text_of
 from valuation.inputs.files.sources import Reading
 from valuation.inputs.policies.columns import FUND, POLICY_COLUMNS, read_by_product
 from valuation.inputs.policies.contracts import build_contracts
 from valuation.inputs.policies.holdings import PREFIX, holding_column, review_headers
-from valuation.inputs.policies.lives import check_lives
+from valuation.inputs.policies.lives import assumption_sets, check_lives
 from valuation.inputs.policies.mixes import Mixes
 from valuation.inputs.policies.payments import to_payments
 from valuation.inputs.policies.plans import KEY_PARTS, apply_plans, plan_keys, products_of
@@ -33,9 +35,23 @@ def _layout(basis: Basis) -> Layout:
     return Layout((*columns, *key_parts, *holdings), "Policies", renamed, ("policy_id", "plan", "product"))
 
 
+def _leave_their_columns(table: Table, basis: Basis) -> None:
+    """A column of figures cannot be one of choices."""
+    for name, column in table.declared.items():
+        if column.may_be_theirs and name in table and name not in basis.columns:
+            texts = [text for cell in pd.factorize(table.cells[table.places[name]])[1] if (text := text_of(cell))]
+            if texts and all(is_dash(text) or number_readings(text) for text in texts):
+                header = table.headers[table.places.pop(name)]
+                choices = ", ".join(map(str, column.choices))
+                table.reading.notes.append(
+                    f"{table.title}: the column {header!r} holds figures, so it is ignored; Floorline's takes {choices}"
+                )
+
+
 def _table(source: Source, basis: Basis, reading: Reading) -> Table:
     table = read_table(source, _layout(basis), reading)
     review_headers(table, basis.funds)
+    _leave_their_columns(table, basis)
     # A basis may have hundreds of funds, and every declared column takes memory.
     table.declared = {name: each for name, each in table.declared.items() if name in table or PREFIX not in name}
     return table
@@ -92,12 +108,14 @@ def read_policies(
     common = {
         "count": np.nan_to_num(values["count"], nan=1.0),
         "age": age,
-        "sex": check_lives(table, values, basis, age, duration, term),
+        "sex": (values["sex"] == SEXES[1]).astype(np.intp),
+        "assumption_set": assumption_sets(table, values, basis.assumptions),
         "duration": np.where(is_timed, duration, 0).astype(np.intp),
         "term": np.where(is_timed, term, 0).astype(np.intp),
         "flexible_premiums": read_premiums(premiums, table, values, term - duration, basis),
     }
     products = build_contracts(table, values, common, is_timed, solving)
+    check_lives(table, values, products, basis.assumptions)
     mixes.review_unmixed(products)
     if not skip_invalid or table.bad.all():
         reading.finish()

@@ -64,6 +64,7 @@ COMMON = (
     ),
     Column("issue_date", Kind.DATE, "In place of duration_months"),
     FUND,
+    Column("assumptions", Kind.TEXT, "One of the basis's sets of decrements and expenses; blank is the basis's own"),
 )
 
 
@@ -84,7 +85,7 @@ def _in_a_plan(column: Column) -> Column:
     if column.kind in (Kind.TEXT, Kind.DATE) or column.name == "product":
         return column
     words = ("none",) if column.kind == Kind.FLAG else OFF_WORDS
-    return replace(column, words={**column.words, **dict.fromkeys(words, OFF)})
+    return replace(column, words={**column.words, **{word: OFF for word in words if word not in column.choices}})
 
 
 PLAN_COLUMNS = tuple(map(_in_a_plan, POLICY_COLUMNS[1:]))

@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 
 from models.core import Array, Bools, Floats, Ints, Objects
+from products.blocks.columns import groups
 from products.catalogue import PRODUCTS
 from products.contract.contracts import Contracts
 from products.contract.terms import Kind, Term, terms_of
 from valuation.inputs.policies.columns import TERMS
+from valuation.inputs.tables.age_bands import at_ages
 from valuation.inputs.tables.table import Table, Values
 
 
@@ -29,6 +31,16 @@ class _Review:
     def dashed(self, name: str, rows: Bools) -> Bools:
         return np.isin(self.rows, self.table.dashes(name, self.rows[rows]))
 
+    def at_age(self, name: str, ages: Floats) -> Floats:
+        found, cells = np.full(len(ages), np.nan), self.values[name][self.rows]
+        asked = np.flatnonzero(~np.isnan(ages) & ~pd.isna(cells))
+        for alike in (asked[places] for places in groups(pd.factorize(cells[asked])[0])):
+            found[alike] = at_ages(cells[alike[0]], ages[alike])
+        for row in asked[np.isnan(found[asked])].tolist():
+            fault = f"the list starts at age {cells[row][0]:g}, but this policy needs it at age {ages[row]:.4g}"
+            self.table.reject([self.rows[row]], name, f"{fault}; add a band, or check the age")
+        return found
+
     def reject(self, rows: Bools, name: str, message: str) -> None:
         self.table.reject(self.rows[rows], name, message)
 
@@ -47,6 +59,9 @@ def _held(term: Term, cells: Array) -> Array:
     """As `declared` promises."""
     if term.many:
         return _by_policy_year(cells, term.default)
+    if term.by_age:  # a list's last figure stands in until the age is known
+        codes, distinct = pd.factorize(cells)
+        return np.array([*(np.ravel(value)[-1] for value in distinct), np.nan])[codes]
     if term.default is None:
         return cells
     filled = np.where(pd.isna(cells), term.default, cells)

@@ -1,15 +1,18 @@
-"""Whether the basis's mortality covers each policy's life."""
+"""Each policy's set of assumptions, and whether its mortality covers the policy's life."""
 
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
-from models.assumptions import SEXES, TablePlace
-from models.core import Floats, Ints
+from models.assumptions import Assumptions, TablePlace
+from models.core import Ints
 from models.mortality import AgeBasis, GenerationalTable, LifeTable, Mortality
-from valuation.basis import Basis
+from products.blocks.columns import groups
+from products.contract.contracts import Contracts
+from valuation.dialect import folded
 from valuation.inputs.tables.table import Table, Values
+from valuation.problems import near_match
 
 
 def _testing_months(duration: Ints, remaining: Ints, select_period: int) -> Iterator[Ints]:
@@ -31,7 +34,7 @@ def _why_not(mortality: Mortality, place: TablePlace) -> str:
             'and no ultimate rates; add them, or set decrements.ultimate_rows = "last_duration"'
         )
     if place.age > last:
-        return f"the mortality table ends at age {last}{counted}, before this policy does; extend it"
+        return f"the mortality table ends at age {last}{counted}, before this policy does, with any annuity; extend it"
     if isinstance(mortality, GenerationalTable):
         year = f"for a life born in {place.year}" if mortality.is_by_birth_year else f"in {place.year}"
         return f"the mortality table has no rate at age {place.age} {year}; extend it, or set decrements.table_year"
@@ -41,20 +44,42 @@ def _why_not(mortality: Mortality, place: TablePlace) -> str:
     )
 
 
-def check_lives(table: Table, values: Values, basis: Basis, age: Floats, duration: Floats, term: Floats) -> Ints:
-    """Returns each row's sex as a place in SEXES."""
-    tables, sex = basis.assumptions.mortality, (values["sex"] == SEXES[1]).astype(np.intp)
-    if len(tables) > 1:
-        table.reject(pd.isna(values["sex"]), "sex", "mortality is by sex; write M or F")
-    remaining = term - duration
-    is_sound = np.isfinite(age + remaining) & (remaining > 0)
-    for code, mortality in enumerate(tables):
-        rows = np.flatnonzero(((sex == code) | (len(tables) == 1)) & is_sound)
-        elapsed, left = duration[rows].astype(np.intp), remaining[rows].astype(np.intp)
-        for months in _testing_months(elapsed, left, mortality.select_period):
-            places = basis.assumptions.place_in(mortality, age[rows], elapsed, months)
-            lacking = np.flatnonzero(~mortality.has_rate(*places))
-            alike = pd.DataFrame({name: part[lacking] for name, part in places._asdict().items()})
-            for place, group in alike.groupby(list(alike)).indices.items():
-                table.reject(rows[lacking[group]], "age", _why_not(mortality, TablePlace(*place)))
-    return sex
+def assumption_sets(table: Table, values: Values, assumptions: Assumptions) -> Ints:
+    """Each row's number among the basis's sets."""
+    codes, names = pd.factorize(values["assumptions"])
+    numbers = {folded(own.name): number for number, own in enumerate(assumptions.sets, 1)}
+    for code, name in enumerate(names):
+        if folded(name) not in numbers:
+            hint = near_match(name, (own.name for own in assumptions.sets))
+            mend = (
+                f"add [assumptions.{name}] or a row of the Assumptions sheet, or leave this blank for the basis's own"
+            )
+            table.reject(codes == code, "assumptions", f"the basis has no set {name!r}{hint}; {mend}")
+    if idle := [own.name for own in assumptions.sets if folded(own.name) not in map(folded, names)]:
+        table.reading.notes.append(f"{table.title}: no row or plan in use names the assumptions {', '.join(idle)}")
+    return np.array([*(numbers.get(folded(name), 0) for name in names), 0])[codes]  # a blank's code is -1
+
+
+def _check_cover(table: Table, contracts: Contracts, assumptions: Assumptions, mortality: Mortality) -> None:
+    for months in _testing_months(contracts.duration, contracts.insured_months, mortality.select_period):
+        places = assumptions.place_in(mortality, contracts.age, contracts.duration, months)
+        lacking = np.flatnonzero(~mortality.has_rate(*places))
+        alike = pd.DataFrame({name: part[lacking] for name, part in places._asdict().items()})
+        for place, group in alike.groupby(list(alike)).indices.items():
+            table.reject(contracts.row[lacking[group]], "age", _why_not(mortality, TablePlace(*place)))
+
+
+def check_lives(table: Table, values: Values, products: list[Contracts], assumptions: Assumptions) -> None:
+    immortal: list[Ints] = [np.zeros(0, np.intp)]
+    for contracts in products:
+        sound = np.flatnonzero(np.isfinite(contracts.age) & ~table.faulted("assumptions")[contracts.row])
+        for rows in groups(contracts.assumption_set[sound], contracts.sex[sound]):
+            alike = contracts[sound[rows]]
+            own = assumptions.numbered[alike.assumption_set[0]]
+            if len(own.mortality) > 1:
+                table.reject(alike.row[pd.isna(values["sex"][alike.row])], "sex", "mortality is by sex; write M or F")
+            if own.mortality:
+                _check_cover(table, alike, own, own.mortality[min(alike.sex[0], len(own.mortality) - 1)])
+            else:
+                immortal.append(alike.row[alike.needs_mortality])
+    table.note(np.sort(np.concatenate(immortal)), "the basis has no mortality, so this life is taken never to die")

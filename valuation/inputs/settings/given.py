@@ -1,5 +1,6 @@
 """The keys of a basis, and their values as given in TOML, in a dictionary or on the workbook's Basis sheet."""
 
+import copy
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -10,8 +11,8 @@ import pandas as pd
 
 from models.factors import DEFAULT_BOND_TERM
 from models.measures import Measure
-from products.contract.terms import ALL, MAX_YEARS, Kind
-from valuation.dialect import squash
+from products.contract.terms import ALL, MAX_YEARS, OF_FUND, Kind
+from valuation.dialect import folded, squash
 from valuation.inputs.files.cells import BadCell, text_of
 from valuation.inputs.files.sources import Reading
 from valuation.inputs.market.curves import UNUSUAL_RATES
@@ -124,6 +125,26 @@ SETTINGS = (
     Column("decrements.dynamic_lapse.high", Kind.NUMBER, "Blank is 1", high=10),
     Column("expenses.per_policy", Kind.NUMBER, "Paid monthly in advance", "money a year", 0.0),
     Column("expenses.inflation", Kind.RATE, "Of the expense", "a year", 0.0, low=-0.2, high=0.5, unusual=0.2),
+    Column(
+        "expenses.commission",
+        Kind.RATE,
+        "Of each premium, by policy year; the last repeats",
+        "share",
+        (0.0,),
+        high=2,
+        many=True,
+        remarks="of (?:each |the )?(?:gross )?premiums?|by (?:policy )?year",
+    ),
+    Column(
+        "expenses.of_fund",
+        Kind.RATE,
+        "Of the fund or account, paid monthly in advance by the insurer",
+        "a year",
+        0.0,
+        high=0.2,
+        unusual=0.03,
+        remarks=OF_FUND,
+    ),
     Column("real_world.model", Kind.TEXT, "The process of the scenarios; blank is the market's"),
     Column(
         "real_world.expected_return",
@@ -229,6 +250,17 @@ _SCENARIO_SERIES = tuple(
     Column(name, Kind.TEXT, "") for name in ("scenario", "month", "year", "deflator", "equity", "bonds", "cash")
 )
 _BY_KEY = {squash(key): column for column in SETTINGS for key in (column.name, *column.aliases)}
+_OF_A_SET = tuple(column for column in SETTINGS if column.name.startswith(("decrements.", "expenses.")))
+# The keys that a set of assumptions may give, with or without their section.
+SET_COLUMNS = tuple(
+    replace(
+        column,
+        name=column.name.partition(".")[2],
+        aliases=(column.name, *column.aliases, *(alias.partition(".")[2] for alias in column.aliases)),
+    )
+    for column in _OF_A_SET
+)
+_BY_AGE = {squash(column.name) for column in POLICY_COLUMNS if column.by_age}
 _SECTIONS = {"plans": PLAN_COLUMNS[1:], "funds": SHARE_COLUMNS, "sensitivities": SHOCK_COLUMNS}
 
 
@@ -249,7 +281,9 @@ def flatten(tree: Mapping[str, Any], file: str, above: tuple[str, ...] = ()) -> 
             value = True  # a bare [decrements.dynamic_lapse] section turns it on
         if isinstance(value, Mapping) and not value and above and squash(above[0]) == "funds":
             yield Entry((*path, SHARE_COLUMNS[0].name), None, Problem("", file))  # a bare section is a fund too
-        elif isinstance(value, Mapping):
+        elif isinstance(value, Mapping) and not value and len(path) == 2 and squash(path[0]) == "assumptions":
+            yield Entry((*path, SET_COLUMNS[0].name), None, Problem("", file))  # and a bare set is the basis's own
+        elif isinstance(value, Mapping) and not (len(path) > 2 and squash(key) in _BY_AGE):
             yield from flatten(value, file, path)
         else:
             yield Entry(path, value, Problem("", file))
@@ -261,7 +295,8 @@ def _depends_on_others(entry: Entry) -> bool:
 
 
 class Settings:
-    """The parsed keys of a basis. `named` holds the open sections: plans, funds and sensitivities by name."""
+    """The parsed keys of a basis. `named` holds the open sections: plans, funds and sensitivities by name. `sets`
+    has what each set of assumptions gives in place of the basis's keys."""
 
     def __init__(self, entries: list[Entry], reading: Reading) -> None:
         self.reading = reading
@@ -272,6 +307,9 @@ class Settings:
         self.scenario_columns: dict[str, str] = {}
         self.units: dict[str, str] = {}
         self.named: dict[str, dict[str, dict[str, Any]]] = {section: {} for section in _SECTIONS}
+        self.sets: dict[str, dict[str, Any]] = {}
+        self.inherited: set[str] = set()
+        self._prefix = ""
         for entry in sorted(entries, key=_depends_on_others):
             key = ".".join(entry.path)
             shown = "" if isinstance(entry.value, pd.DataFrame) else text_of(entry.value)
@@ -308,10 +346,14 @@ class Settings:
         if section == "funds" and len(entry.path) > 2:
             self.named[section].setdefault(".".join(entry.path[1:-1]), {})
             self.places.setdefault(".".join((section, *entry.path[1:-1])), where)
+        if section == "assumptions" and len(entry.path) > 2:
+            self.sets.setdefault(self._set_named(entry.path[1]), {})
         if entry.value is None or (isinstance(entry.value, str) and not entry.value.strip()):
             return
         if section in _SECTIONS and len(entry.path) > 2:
             self._take_named(section, entry, where)
+        elif section == "assumptions":
+            self._take_into_set(entry, where)
         elif section == "funds" and len(entry.path) == 2:
             raise BadCell("give a fund its shares under its name, as in funds.Balanced.equity_share")
         elif section == "columns" and (fund := fund_in(".".join(entry.path[1:]))):
@@ -348,6 +390,31 @@ class Settings:
         terms[column.name] = self._parse(column, entry)
         self.places[f"{section}.{name}.{column.name}"] = where
 
+    def _set_named(self, name: str) -> str:
+        """As it was first spelt."""
+        return next((known for known in self.sets if folded(known) == folded(name)), name)
+
+    def _take_into_set(self, entry: Entry, where: Problem) -> None:
+        if len(entry.path) < 3:
+            raise BadCell("give a set its keys under its name, as in assumptions.Smokers.mortality_multiplier")
+        name, column = self._set_named(entry.path[1]), _find(".".join(entry.path[2:]), SET_COLUMNS, "key")
+        key = column.aliases[0]
+        if key in self.sets[name]:
+            raise BadCell("this key is given twice; remove one")
+        self.sets[name][key] = self._parse(replace(column, name=f"assumptions.{name}.{column.name}"), entry)
+        self.places[f"assumptions.{name}.{key}"] = where
+
+    def with_set(self, name: str) -> "Settings":
+        """A set's key takes the place of the same one, and of its rivals: a table for both sexes and those by sex, or
+        the switch of dynamic lapse and its terms."""
+        own, changed = self.sets[name], copy.copy(self)
+        rivals = {key for key in self.given for mine in own if f"{mine}.".startswith(f"{key}.")}
+        rivals |= {key for key in self.given for mine in own if key in (f"{mine}.M", f"{mine}.F")}
+        changed.given = {key: value for key, value in self.given.items() if key not in rivals} | own
+        changed.inherited, changed.shown = changed.given.keys() - own.keys(), {}
+        changed._prefix = f"assumptions.{name}."
+        return changed
+
     def _product_of(self, plan: tuple[str, ...]) -> str | None:
         """The plan's own, or that of its nearest parent."""
         lineage = (self.named["plans"].get(".".join(plan[:count]), {}) for count in range(len(plan), 0, -1))
@@ -369,6 +436,7 @@ class Settings:
         return {key[len(prefix) + 1 :]: value for key, value in self.given.items() if key.startswith(prefix + ".")}
 
     def fault(self, key: str, message: str, file: str = "") -> None:
+        key = self._prefix + key
         self.reading.problems.append(replace(self.places.get(key, Problem("", file)), message=message, column=key))
 
 
@@ -376,8 +444,8 @@ def setting_column(key: str) -> Column:
     return _BY_KEY[squash(key)]
 
 
-def _find(name: str, columns: tuple[Column, ...]) -> Column:
+def _find(name: str, columns: tuple[Column, ...], what: str = "column") -> Column:
     for column in columns:
         if squash(name) in map(squash, (column.name, *column.aliases)):
             return column
-    raise BadCell(f"there is no column {name!r}{near_match(name, (column.name for column in columns))}")
+    raise BadCell(f"there is no {what} {name!r}{near_match(name, (column.name for column in columns))}")

@@ -20,6 +20,7 @@ from valuation.inputs.files.cells import (
     require_sound,
     text_of,
 )
+from valuation.inputs.tables.age_bands import figures_in, is_by_age, parse_bands
 from valuation.inputs.tables.conversion import AS_WRITTEN, Conversion, conversion_of, span_of
 from valuation.inputs.tables.units import Dimension, parse_unit, tenor_in_years
 from valuation.problems import near_match
@@ -68,8 +69,18 @@ class Column(Term):
     def is_numeric(self) -> bool:
         return self.kind in (Kind.NUMBER, Kind.WHOLE, Kind.RATE)
 
+    @property
+    def takes_lists(self) -> bool:
+        return self.many or self.by_age
+
+    def figures(self, value: Any) -> Any:
+        """A value that was read, without its ages."""
+        return value[1::2] if self.by_age and isinstance(value, tuple) else value
+
     def pieces(self, cell: Any) -> list[Any]:
         """The items of a list, or the cell alone."""
+        if self.by_age and is_by_age(cell):
+            return figures_in(cell)
         if not self.many:
             return [cell]
         if isinstance(cell, list | tuple):
@@ -81,6 +92,8 @@ class Column(Term):
 
     def parse(self, cell: Any, settle: Settle, today: date, conversion: Conversion = AS_WRITTEN) -> Any:
         """The value of a cell that is not blank."""
+        if self.by_age and is_by_age(cell):
+            return parse_bands(cell, lambda figure: self._number(figure, figure, settle, conversion))
         if self.many:
             values = tuple(self._parse_one(piece, settle, today, conversion) for piece in self.pieces(cell))
             if not values:

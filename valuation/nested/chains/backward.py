@@ -7,14 +7,15 @@ from typing import NamedTuple
 import numpy as np
 from rocket_fft import c2r, r2c
 
-from models.core import Bools, Complexes, Floats, Ints
+from models.core import Complexes, Floats, Ints
 from models.kernels import inlined, kernel
 from models.kernels.vector_math import FAST
 from models.processes import Process
-from products.blocks.paying_chain import Induction, next_month
+from products.blocks.paying_chain import Induction
 from valuation.nested.axes import Span
 from valuation.nested.chains.backward_grid import padded_grid
 from valuation.nested.nodes import MarketNodes, Surface
+from valuation.pricing.deterministic.forward import remainders
 from valuation.pricing.deterministic.grid import STENCIL, Grid, locate
 from valuation.pricing.deterministic.mixed_fund import fund_exponent
 
@@ -24,14 +25,16 @@ _MOST_QUIET_MONTHS = 11  # between two passes through the states, each of which 
 class _Months(NamedTuple):
     """By month. The amount invested grows at the market's return and `log_drift` to the state S, which is paid `cash`
     and `put_weights` times the puts at `strikes`. It is then worth `staying` times the next month's value of
-    add + carry × max(S - take, 0), or of carry × min(S, 1) after a `reset`. An axis of states may have length 1."""
+    where a `Chain`'s map takes it. An axis of states may have length 1."""
 
     log_drift: Floats
     discount: Floats
     add: Floats
     carry: Floats
     take: Floats
-    reset: Bools
+    kink: Floats
+    bend: Floats
+    ceiling: Floats
     strikes: Floats
     put_weights: Floats
     staying: Floats
@@ -114,24 +117,20 @@ def _backward(months: _Months, axis: _Axis, multipliers: Complexes, wanted: Ints
     nodes, weights = np.empty(points, np.uint32), np.empty((STENCIL, points))
     first_axis, quiet_months = np.zeros(1, np.int64), 0
     for m in range(months.add.size - 1, wanted[0] - 1, -1):
-        add, carry, take, reset, staying = (
-            months.add[m],
-            months.carry[m],
-            months.take[m],
-            months.reset[m],
-            months.staying[m],
-        )
+        add, carry, take, ceiling = months.add[m], months.carry[m], months.take[m], months.ceiling[m]
+        staying = months.staying[m]
         paid[:] = months.cash[m]
         _add_puts(axis, months.strikes[:, m], months.put_weights[:, m], paid)
         payments = np.fft.rfft(paid) * damping
         _shift(months.log_drift[m] / (axis.spacing * points), months.discount[m], shift)
 
-        moves = add != 0 or carry != 1 or take > 0 or reset or quiet_months >= _MOST_QUIET_MONTHS
+        moves = add != 0 or carry != 1 or take > 0 or ceiling > 0 or quiet_months >= _MOST_QUIET_MONTHS
         quiet_months = 0 if moves else quiet_months + 1
         needs_states = moves or staying.size > 1
         if needs_states:
+            remainders(states, take, months.kink[m], months.bend[m], mapped)
             for j in range(points):
-                mapped[j] = add + carry * (min(states[j], 1.0) if reset else max(states[j] - take, 0.0))
+                mapped[j] = add + carry * (min(mapped[j], ceiling) if ceiling > 0 else mapped[j])
             locate(mapped, axis.low, axis.spacing, float(axis.edge), points - 1.0 - axis.edge, nodes, weights)
 
         for market in range(markets):
@@ -169,10 +168,12 @@ def surfaces(
     months = _Months(
         log_drift=np.log(moves.growth),
         discount=induction.discounts,
-        add=next_month(moves.add),
-        carry=next_month(moves.carry, last=1.0),
-        take=next_month(moves.take),
-        reset=moves.reset,
+        add=moves.add,
+        carry=moves.kept * moves.left.slope,
+        take=moves.left.empty,
+        kink=moves.left.kink,
+        bend=moves.left.bend,
+        ceiling=moves.reset / moves.left.slope,
         strikes=chain.strikes,
         put_weights=induction.put_weights(states),
         staying=induction.staying(states),

@@ -34,17 +34,18 @@ class PaddedGrid(NamedTuple):
 
 
 def _log_range(moves: Moves, volatility: float, nodes: MarketNodes, first: int, span: Span) -> tuple[float, float]:
-    """Where the state can go from month `first` on. A reset brings it back each year."""
+    """Where the state can go from month `first` on. A reset brings it back each year, up to the last."""
     (shifts, scales), years, resets = nodes.pairs, (len(moves.growth) - first) / 12, moves.reset.any()
-    deviation = volatility * scales.max() ** _SCALE_POWER * math.sqrt(min(years, 1.0) if resets else years)
+    years_adrift = min(years, max(moves.months_adrift / 12, 1.0))
+    deviation = volatility * scales.max() ** _SCALE_POWER * math.sqrt(years_adrift)
     margin = float(np.clip(max(_DEVIATIONS * deviation, _JUMP_REACH * volatility), *_MARGIN_LIMITS))
     drift = np.log(moves.growth[first:]).sum()
     fall, rise = min(drift + shifts.min() * years, 0.0), max(drift + shifts.max() * years, 0.0)
     run_of_bad_years = 2 * volatility * math.sqrt(years) if resets else 0.0
     low = math.log(span.least) - margin + fall - run_of_bad_years
-    if moves.take.any():
-        low = min(low, math.log(_EMPTY * moves.take.max()))
-    return low, math.log(span.greatest + moves.add[first + 1 :].sum()) + margin + rise / 2
+    if moves.left.empty.any():
+        low = min(low, math.log(_EMPTY * moves.left.empty.max()))
+    return low, math.log(span.greatest + moves.add[first:].sum()) + margin + rise / 2
 
 
 def padded_grid(moves: Moves, volatility: float, nodes: MarketNodes, wanted: Ints, span: Span) -> PaddedGrid:
@@ -53,7 +54,7 @@ def padded_grid(moves: Moves, volatility: float, nodes: MarketNodes, wanted: Int
     buffer = float(np.clip(_JUMP_REACH * volatility * math.sqrt(scales.max()), *_BUFFER_LIMITS))
     width = math.ceil((high - low + 2 * buffer) / _WIDTH_STEP) * _WIDTH_STEP
 
-    is_kinked = moves.take.any() or moves.reset.any()
+    is_kinked = moves.left.empty.any() or moves.reset.any()
     most_points = (_KINKED_WORK if is_kinked else _WORK) / (months - wanted[0])
     affordable = [size for size in _SIZES if size <= most_points] or [_SIZE_PAST_BUDGET]
     least_deviation = volatility * math.sqrt(scales.min() * (months - wanted[-1]) / 12)

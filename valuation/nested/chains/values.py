@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache, cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,6 +31,13 @@ _GREATEST_OPENING_RATIO, _A_YEARS_RISE = 20, 3
 _AROUND_TODAY = (0.5, 2)  # widens the span of today, when all scenarios have the same fund
 
 
+class _Solved(NamedTuple):
+    """A rest that is level has no surfaces."""
+
+    induction: Induction
+    surfaces: Surfaces | None
+
+
 class _Policy:
     """Its values are those of one policy of the row, as its projection now stands."""
 
@@ -40,72 +48,81 @@ class _Policy:
         assert isinstance(schedule, FundSchedule)
         self.chains = chains = FundChains(schedule, 0)
         discounts = 1 / schedule.growth
-        self.base = chains.fund.induction(BASE_LIABILITY, discounts)
-        self.options = [chain.induction(OPTION_VALUE, discounts) for chain in chains.with_options]
-        self.option_surfaces = [self._surfaces(option) for option in self.options]
-        self.base_surfaces = None if self.base.is_level else self._surfaces(self.base)
+        self.options = [self._solved(chain.induction(OPTION_VALUE, discounts)) for chain in chains.with_options]
+        self.base = [self._solved(chain.induction(BASE_LIABILITY, discounts)) for chain in chains.with_base]
 
     @cached_property
-    def _spans(self) -> Floats:
-        """The least and greatest state of each month."""
-        return np.tile(self._ratio_span(), (self.months, 1)) if self.chains.resetting else self._fund_spans()
-
     def _ratio_span(self) -> Span:
-        """Of the fund over a floor that resets, which can fall no further than the asset does from a peak."""
+        """Of the fund over a base that resets, which can fall no further than the asset does from a peak, but for what
+        is taken from it."""
         chains, months = self.chains, self.months
-        floors = np.array([chains.amounts(floor)[0] for floor in chains.floors])
-        opening = max(chains.fund.moves.start, _NOTHING) / np.maximum(floors, _NOTHING)
+        moves = [chain.moves for chain in chains.resetting]
+        bases = np.array([chains.amounts(base)[0] for base in chains.bases])
+        opening = max(chains.start, _NOTHING) / np.maximum(bases, _NOTHING)
         growth = np.log(self.paths.growth[: months - 1]).cumsum(axis=0)
         fall = np.max(np.maximum.accumulate(np.maximum(growth, 0), axis=0) - growth, initial=0.0)
-        roll_up = max(1.0, *(floor.monthly_growth[0] for floor in chains.floors))
+        roll_up = max(1.0, *(base.growth[0, 0] for base in chains.bases))
         drift = np.log(chains.after_fee / roll_up * chains.payments.kept[:months]).sum()
-        least = max(min(opening.min(), 1) * np.exp(drift - fall), _LEAST_RATIO)
-        return Span(least, np.clip(opening.max(), 1, _GREATEST_OPENING_RATIO) * _A_YEARS_RISE)
+        least = max(min(opening.min(), 1) * np.exp(drift - fall) - moves[0].left.empty[:months].sum(), _LEAST_RATIO)
+        adrift = growth[max(chains.months - moves[0].months_adrift - 1, 0) :]
+        rise = max(_A_YEARS_RISE, np.exp((adrift - adrift[:1]).max(initial=0.0)))
+        return Span(least, np.clip(opening.max(), 1, _GREATEST_OPENING_RATIO) * rise)
 
-    def _fund_spans(self) -> Floats:
+    @cached_property
+    def _fund_span(self) -> Span:
         chains, returns, payments = self.chains, self.paths.growth, self.chains.payments
         fund, spans = np.full(returns.shape[1], chains.fund_value), np.empty((self.months, 2))
         has_payments = (payments.deposits > 0) | (payments.kept < 1) | (payments.costs > 0)
-        is_one_year = self.months <= 12 + 1
+        is_one_year, held = self.months <= 12 + 1, chains.course.held
         for month in range(self.months):
             fund = chains.invested(month, fund) if has_payments[month] else fund
             spans[month] = spans[month - 1] if is_one_year and month % 12 else (fund.min(), fund.max())
             if month < len(returns):
                 fund = fund * (chains.after_fee * returns[month])
-                fund = np.maximum(fund - chains.draw, 0.0) if chains.draw else fund
-        largest = max(spans.max(), chains.draw, _NOTHING, *(chains.amounts(floor).max() for floor in chains.floors))
-        return np.maximum(spans, _LEAST_STATE * largest)
+                fund = held.at(fund, month) if held.empty[month] or held.slope[month] != 1 else fund
+        largest = max(spans.max(), held.empty.max(), _NOTHING, *(chains.amounts(each).max() for each in chains.floors))
+        spans = np.maximum(spans, _LEAST_STATE * largest)
+        return Span.of(spans, spans[0] * _AROUND_TODAY)
 
-    def _surfaces(self, induction: Induction) -> Surfaces:
+    def _solved(self, induction: Induction) -> _Solved:
+        if induction.is_level:
+            return _Solved(induction, None)
         wanted = np.arange(0, self.months, 1 if self.stage.outlook.hedged else 12)
-        span = Span.of(self._spans, self._spans[0] * _AROUND_TODAY)
-        return surfaces(induction, self.stage.market.process, self.mix.equity, self.nodes, wanted, span)
+        span = (
+            Span.of(np.outer(self._ratio_span, _AROUND_TODAY).diagonal()) if induction.chain.unit else self._fund_span
+        )
+        return _Solved(
+            induction, surfaces(induction, self.stage.market.process, self.mix.equity, self.nodes, wanted, span)
+        )
 
     def _state(self, name: str, weights: Floats) -> Floats:
         return self.projection[name][: len(weights)]
 
+    def _value(self, solved: _Solved, month: int, invested: Floats, weights: Floats, slope: bool) -> Floats:
+        """After the flows of the month's start."""
+        (induction, tables), chain = solved, solved.induction.chain
+        linear = induction.slopes[month] * invested
+        if tables is None:
+            return linear if slope else linear + weights @ induction.level_rest(month, self.nodes.pairs.shifts)
+        if chain.unit is None:
+            return linear + tables[month](invested, weights, slope)
+        amount = self._state(chain.unit.name, weights) if month else chain.unit.today
+        unit = np.maximum(amount, invested / _GREATEST_RATIO + _NOTHING)
+        return linear + (unit if chain.unit.counts_money else 1.0) * tables[month](invested / unit, weights, slope)
+
     def option(self, month: int, weights: Floats, slope: bool = False) -> Floats:
         """Or its `slope` in the log of the amount invested."""
-        invested, total = self.chains.invested(month, self._state("fund_value", weights)), np.zeros(len(weights))
-        for option, table in zip(self.options, self.option_surfaces, strict=True):
-            unit: Floats | float = 1.0
-            if (floor := option.chain.unit) is not None:
-                amount = self._state(floor.name, weights) if month else floor.today
-                unit = np.maximum(amount, invested / _GREATEST_RATIO + _NOTHING)
-            total += unit * table[month](invested / unit, weights, slope)
+        invested = self.chains.invested(month, self._state("fund_value", weights))
+        total = sum(self._value(each, month, invested, weights, slope) for each in self.options)
         return total * self._state("in_force", weights)
 
     def margin(self, month: int, weights: Floats, slope: bool = False) -> Floats:
         """The base contract's liability beyond the units."""
         chains, fund = self.chains, self._state("fund_value", weights)
         invested = chains.invested(month, fund)
-        rest: Floats | float = 0.0
-        if self.base_surfaces is not None:
-            rest = self.base_surfaces[month](invested, weights, slope)
-        elif not slope:
-            rest = weights @ self.base.level_rest(month, self.nodes.pairs.shifts)
+        later = sum(self._value(each, month, invested, weights, slope) for each in self.base)
         at_once = -invested if slope else chains.expenses[month] - chains.payments.premiums[month] - fund
-        return (at_once + self.base.slopes[month] * invested + rest) * self._state("in_force", weights)
+        return (at_once + chains.fund_expense * invested + later) * self._state("in_force", weights)
 
     def exposure(self, month: int, weights: Floats, bumped: Floats, count: float) -> Exposure:
         """Of a row of so many. `bumped` are the weights at a higher shift."""

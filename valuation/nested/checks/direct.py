@@ -50,29 +50,30 @@ class Standing(NamedTuple):
         return cls(columns["option_value"], columns["bel"] - book.units, covering * columns["error"])
 
 
-def valued(book: Book, basis: Basis, settings: Settings) -> Standing:
-    """Paths with many dates in a month are slow, so there are fewer of them."""
-    found, is_slow = (
-        np.zeros((3, len(book))),
-        book.column(lambda contracts: contracts.readings().fixings > _SLOW_FIXINGS),
-    )
+def _valued(book: Book, basis: Basis, settings: Settings) -> tuple[Standing, Floats]:
+    """And the value of the expenses. Paths with many dates in a month are slow, so there are fewer of them."""
+    found, expenses = np.zeros((3, len(book))), np.zeros(len(book))
+    is_slow = book.column(lambda contracts: contracts.readings().fixings > _SLOW_FIXINGS)
     for rows in groups(is_slow):
         some, paths = book.only(rows), _PATHS // (_FEWER if is_slow[rows[0]] else 1)
-        found[:, rows] = Standing.of(
-            value_book(some, basis, AUTO, replace(settings, paths=paths), _TIGHTNESS, ""), some, basis
-        )
-    return Standing(*found)
+        values = value_book(some, basis, AUTO, replace(settings, paths=paths), _TIGHTNESS, "")
+        found[:, rows], expenses[rows] = Standing.of(values, some, basis), values.columns["pv_expenses"]
+    return Standing(*found), expenses
 
 
-def _base_liability(base: Contracts, basis: Basis, settings: Settings) -> Floats:
+def valued(book: Book, basis: Basis, settings: Settings) -> Standing:
+    return _valued(book, basis, settings)[0]
+
+
+def _base_benefits(base: Contracts, basis: Basis, settings: Settings) -> Floats:
     """The base contract of a reduction has fixed payments, which need the curve alone."""
     market = (
         basis.market
         if base.has_unreduced_rules.any()
         else replace(basis.market, factors=Factors(), process=Brownian(0.0))
     )
-    found = valued(Book.of(base), basis.in_market(market, basis.assumptions), settings)
-    return found.liability - found.option
+    found, expenses = _valued(Book.of(base), basis.in_market(market, basis.assumptions), settings)
+    return found.liability - found.option - expenses
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,8 +95,10 @@ def _pays_market_values(contracts: Contracts, stage: Stage) -> Bools:
 
 
 def _keeps_private_state(projection: Projection, month: int) -> bool:
-    """Whether a contract with a rule alone has state that none of its terms can hold."""
+    """Whether a contract has state that none of its terms can hold."""
     contract, state = projection.contract, projection.state()
+    if not contract.resumes[0]:
+        return True
     private = state.keys() - {field.name for field in fields(contract)} - {"in_force", "base_account"}
     if not (private and contract.has_unreduced_rules[0]):
         return False
@@ -129,6 +132,8 @@ class DirectRevaluation:
                 for month in aged_by_month(projection, stage.paths(view), contracts.count[place], sums):
                     if at_market[place] and month > in_year.start:
                         self._pay_market_values(projection, stage, month, exits)
+                    if at_market[place] and in_year.start <= month < self.month:
+                        self._pay_expenses(projection, stage, month, exits)
                     if month == self.month:
                         break
                 if at_market[place] and in_year.start < projection.months <= self.month:
@@ -161,8 +166,12 @@ class DirectRevaluation:
                 base[scenario] = at_the_end[0] * market.curve.discount(credits.months_left[0] / 12)
         lives, discount, month = contract.lives(assumptions), stage.scenario_discount, end - 1
         paying = contract.count * lives.paying[0, month] * discount[end]
-        expenses = contract.count * lives.in_force[0, month] * lives.expenses[month] * discount[month]
-        sums.pay(month, paying * (own - base), paying * base + expenses)
+        sums.pay(month, paying * (own - base), paying * base)
+
+    def _pay_expenses(self, projection: Projection, stage: Stage, month: int, sums: Sums) -> None:
+        contract, lives = projection.contract, projection.contract.lives(stage.outlook.assumptions)
+        of_one = lives.expenses[0, month] + lives.fund_expense[0] * projection["fund_value"]
+        sums.pay(month, 0.0, contract.count * lives.in_force[0, month] * of_one * stage.scenario_discount[month])
 
     def _simulated(self, projection: Projection, stage: Stage) -> Floats:
         """On fresh paths from its state in each scenario."""
@@ -188,8 +197,8 @@ def _revalue(
     for aged in products:
         state = aged.in_scenario(scenario)
         own, base = aged.contracts.aged(state, 12 * year), aged.contracts.aged_base(state, 12 * year)
-        option, liability, error = valued(Book.of(own), later, settings)
+        (option, liability, error), expenses = _valued(Book.of(own), later, settings)
         if base is not None and not np.array_equal(base.fund_value, own.fund_value):
-            option = liability - _base_liability(base, later, settings)
+            option = liability - expenses - _base_benefits(base, later, settings)
         found[:, aged.contracts.row] = state["in_force"] * np.array([option, liability, error])
     return found

@@ -40,6 +40,7 @@ class _Accounts:
         self.schedule, self.accounts, self.stage, self.calls_in = schedule, schedule.accounts, stage, calls_in
         self.index, self.made = Index(self.accounts, stage), 0
         self.growth: Floats = np.zeros((1, 1))
+        self.expense_due: Floats | float = 0.0  # on the accounts, at this month's start
 
     def _after(self, credit: Floats) -> Floats:
         return self.growth + credit * (1 + self.schedule.compounds * self.growth)
@@ -68,8 +69,12 @@ class _Accounts:
         options += accounts.uncredited[month] - accounts.base[month]
         if schedule.top_up and end == accounts.months:
             options += accounts.maturing * schedule.top_up.due(growth)[:, 0]
-        expenses = accounts.expenses[month] * stage.discount[month] * stage.deflators[month]
-        sums.pay(month, discount * options, discount * accounts.base[month] + expenses)
+        expenses = (accounts.expenses[month] + self.expense_due) * stage.discount[month] * stage.deflators[month]
+        if accounts.of_expenses:
+            self.expense_due = options + accounts.base[month]
+            sums.pay(month, 0.0, expenses)
+        else:
+            sums.pay(month, discount * options, discount * accounts.base[month] + expenses)
 
     def _worth(self, credit: Floats, growth: Floats, values: Floats, weights: NodeWeights) -> Floats:
         """Of the current credit, where these are the values of a credit of 1."""
@@ -102,14 +107,16 @@ class _Accounts:
             sizes = self.accounts.credited[:, month:].sum(axis=1, keepdims=True) + 1e-200
             growth = growth @ (sizes / sizes.sum())
         option, base = self._values(month, on_nodes, growth, stage.state(month), is_exposed)
+        as_option = float(not self.accounts.of_expenses)
         if month % 12 == 0:
-            sums.owe(month, option[0], base)
+            sums.owe(month, as_option * option[0], (1 - as_option) * option[0] + base + self.expense_due)
         if is_exposed:
             rho: Floats | float = 0.0
             if stage.moves_rates(month):
                 option_up, base_up = self._values(month, on_nodes, growth, stage.state(month).bumped(), False)
                 rho = (option_up[0] - option[0] + base_up - base) / RATE_BUMP
-            sums.expose(month, stage.market, Shares(), Exposure(option[0] + base, slope(option), 0.0, rho))
+            deltas = as_option * slope(option), (1 - as_option) * slope(option)
+            sums.expose(month, stage.market, Shares(), Exposure(option[0] + base, *deltas, rho))
 
     def follow(self, sums: Sums) -> None:
         for month in range(min(self.stage.months + 1, self.accounts.months)):

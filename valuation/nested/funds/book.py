@@ -68,12 +68,16 @@ def _parts(products: list[Contracts], segments: Ints) -> Iterator[_Part]:
                 yield _Part(segment, mix, contracts[some])
 
 
-def _read(outlook: Outlook, coarseness: float, part: _Part) -> tuple[Margins, dict[_Home, Blocks]]:
+def _read(outlook: Outlook, coarseness: float, part: _Part) -> tuple[dict[bool, Margins], dict[_Home, Blocks]]:
+    """The margins are by whether they are options."""
     schedule, counts = part.contracts.reduction(outlook.assumptions, outlook.market.curve), part.contracts.count
     assert isinstance(schedule, FundSchedule)
     months = [month for month in outlook.dates if month < len(schedule.growth)]
     netted = net_puts(schedule, counts, months, monthly_variances(outlook, part.mix), coarseness)
-    return Margins.of(schedule, counts, outlook), {_Home(part.mix, month, kind): each for month, kind, each in netted}
+    margins = {False: Margins.of(schedule, counts, outlook)}
+    if schedule.beyond_fund:
+        margins[True] = Margins.of_options(schedule, counts, outlook)
+    return margins, {_Home(part.mix, month, kind): each for month, kind, each in netted}
 
 
 class NettedFunds:
@@ -83,17 +87,18 @@ class NettedFunds:
         policies = sum(map(len, products))
         coarseness = float(np.interp(np.log(max(policies, 1)), np.log(list(_COARSENESS)), list(_COARSENESS.values())))
         parts = list(_parts(products, segments)) if products else []
-        self._margins: dict[tuple[int, Shares], Margins] = {}
+        self._margins: dict[tuple[int, Shares, bool], Margins] = {}
         waiting: dict[_Home, dict[int, list[Blocks]]] = defaultdict(lambda: defaultdict(list))
         for part, (margins, found) in zip(parts, workers.map(partial(_read, outlook, coarseness), parts, "Netting")):
-            earlier = self._margins.get(key := (part.segment, part.mix))
-            self._margins[key] = earlier + margins if earlier else margins
+            for are_options, own in margins.items():
+                earlier = self._margins.get(key := (part.segment, part.mix, are_options))
+                self._margins[key] = earlier + own if earlier else own
             for home, blocks in found.items():
                 (several := waiting[home][part.segment]).append(blocks)
                 if len(several) > _NET_AGAIN_AFTER:
                     several[:] = [Blocks.netted(several)]
 
-        self._variances = {mix: monthly_variances(outlook, mix) for _, mix in self._margins}
+        self._variances = {mix: monthly_variances(outlook, mix) for _, mix, _ in self._margins}
         self._blocks = {
             home: {segment: Blocks.netted(several) for segment, several in waiting.pop(home).items()}
             for home in sorted(waiting)

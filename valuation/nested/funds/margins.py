@@ -1,4 +1,5 @@
-"""The base contracts of linear funds, netted: their expenses less their charges, and their units.
+"""The base contracts of linear funds, netted: their expenses less their charges, and their units. A share of the fund
+that is paid on top of it is netted in the same way.
 
 Each deposit grows with the fund's index from its date, so all of these are weighted sums of ratios of that index.
 """
@@ -31,18 +32,31 @@ class Margins:
 
     @classmethod
     def of(cls, schedule: FundSchedule, counts: Floats, outlook: Outlook) -> Self:
-        lives, payments, months = schedule.lives, schedule.payments, len(schedule.growth)
-        in_force, run = counts[:, None] * lives.in_force, min(outlook.months, months)
-        unit_values = schedule.carried * schedule.discount[1:]  # at each month's end
-        fees = in_force * (1 / schedule.after_fee[:, None] - 1)
+        """An expense on the fund is a charge with the other sign."""
+        lives, payments, spent = schedule.lives, schedule.payments, schedule.lives.fund_expense
+        in_force, unit_values = counts[:, None] * lives.in_force, schedule.carried * schedule.discount[1:]
+        fees = in_force * (1 / schedule.retained - 1)
         at_end = unit_values * (fees + counts[:, None] * lives.lapses * lives.surrender_charge)
         held, at_start = np.zeros((2, *in_force.shape))  # these two are of the next month's start
         held[:, :-1] = unit_values[:, :-1] * in_force[:, 1:]
-        at_start[:, :-1] = held[:, :-1] * (1 - payments.kept[:, 1:])
-        to_come = np.cumsum((at_start + at_end)[:, ::-1], axis=1)[:, ::-1]
+        at_start[:, :-1] = held[:, :-1] * (1 - payments.kept[:, 1:] * (1 + spent))
+        fixed = (in_force * (lives.expenses - payments.premiums + payments.deposits * (1 + spent))).sum(axis=0)
+        fixed[0] -= counts @ (schedule.fund_value * (1 - payments.kept[:, 0] * (1 + spent[:, 0])))
+        return cls._netted(schedule, outlook, fixed, (at_start, at_end, held), float(counts @ schedule.fund_value))
 
-        fixed = (in_force * (lives.expenses - payments.premiums + payments.deposits)).sum(axis=0)
-        fixed[0] -= counts @ (schedule.fund_value * (1 - payments.kept[:, 0]))
+    @classmethod
+    def of_options(cls, schedule: FundSchedule, counts: Floats, outlook: Outlook) -> Self:
+        """What exits are paid as a share on top of the fund."""
+        shares = counts[:, None] * sum(schedule.beyond_fund.values())
+        at_end, none = -shares * schedule.carried * schedule.discount[1:], np.zeros(shares.shape)
+        return cls._netted(schedule, outlook, none[0], (none, at_end, none), 0.0)
+
+    @classmethod
+    def _netted(
+        cls, schedule: FundSchedule, outlook: Outlook, fixed: Floats, on_units: tuple[Floats, ...], todays_units: float
+    ) -> Self:
+        (at_start, at_end, held), months = on_units, len(schedule.growth)
+        to_come, run = np.cumsum((at_start + at_end)[:, ::-1], axis=1)[:, ::-1], min(outlook.months, months)
 
         def by_month(amounts: Floats) -> Floats:
             return np.pad(amounts, (0, len(outlook.discount) - months))
@@ -58,7 +72,7 @@ class Margins:
             at_end=by_deposit(at_end),
             later=by_deposit(to_come - at_end),
             units=by_deposit(held),
-            todays_units=float(counts @ schedule.fund_value),
+            todays_units=todays_units,
         )
 
     def __add__(self, other: Self) -> Self:
@@ -69,6 +83,7 @@ class Margins:
 class MarginPiece:
     segment: int
     mix: Shares
+    are_options: bool
     margins: Margins
 
     def follow(self, stage: Stage) -> Sums:
@@ -89,5 +104,8 @@ class MarginPiece:
             delta = (at_start[month] - later[month] - margins.bought[month]) / discount[month]
             rates, to_come = stage.rates(month), due[month:] / discount[month]
             value = rates.value(to_come) - (later[month] - at_start[month] + margins.fixed[month]) / discount[month]
-            sums.expose(month, stage.market, self.mix, Exposure(value, 0.0, delta, rates.slope(to_come)))
+            of_options, of_base = delta * self.are_options, delta * (not self.are_options)
+            sums.expose(month, stage.market, self.mix, Exposure(value, of_options, of_base, rates.slope(to_come)))
+        if self.are_options:
+            sums.option_paid[:], sums.option[:] = sums.outgo, sums.liability
         return sums

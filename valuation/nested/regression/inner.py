@@ -9,6 +9,7 @@ import numpy as np
 from models.core import Floats, Ints
 from models.draws import stream
 from models.market import Market
+from models.term_structure import LaterCurves
 from products.contract.contracts import Contracts, State
 from products.contract.projection import Projection
 from products.contract.rules import Paths
@@ -48,11 +49,14 @@ def from_later(paths: Paths, market: Market, month: int, shifts: Floats) -> Path
         np.multiply(rows[:, None], factors[:, :, None], out=out[month:])
         return out.reshape(len(out), -1)
 
+    def shifts_after(later: int) -> Floats:
+        assert paths.curves
+        return (terms.lasting((later - month) / 12) * shifts[:, None] + paths.curves.shifts(later - month)).ravel()
+
     growth = moved(paths.growth, faster)
     fixed = growth if paths.fixed is paths.growth else moved(paths.fixed, faster)
-    return Paths(
-        growth, fixed, np.append(np.zeros(month), paths.discount[: months + 1]), moved(paths.deflators, discount)
-    )
+    on_the_curve = np.append(np.zeros(month), paths.discount[: months + 1])
+    return Paths(growth, fixed, on_the_curve, moved(paths.deflators, discount), LaterCurves(terms, shifts_after))
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +90,7 @@ class InnerRun:
                 growth if paths.fixed is paths.growth else paths.fixed[:months],
                 paths.discount,
                 paths.deflators[: months + 1],
+                paths.curves,
             )
             for some in np.array_split(at_node, min(1 + len(at_node) * months * count // _MOST_CELLS, len(at_node))):
                 projection.begin(
@@ -123,7 +128,8 @@ class InnerRun:
 
 
 def _columns(paths: Paths, own: slice) -> Paths:
-    growth = paths.growth[:, own]
-    return Paths(
-        growth, growth if paths.fixed is paths.growth else paths.fixed[:, own], paths.discount, paths.deflators[:, own]
-    )
+    growth, curves = paths.growth[:, own], paths.curves
+    assert curves
+    fixed = growth if paths.fixed is paths.growth else paths.fixed[:, own]
+    own_curves = LaterCurves(curves.terms, lambda month: curves.shifts(month)[own])
+    return Paths(growth, fixed, paths.discount, paths.deflators[:, own], own_curves)

@@ -11,6 +11,7 @@ import numpy as np
 
 from models.core import Floats, Ints
 from models.draws import stream
+from models.term_structure import LaterCurves
 from products.blocks.columns import groups
 from products.contract.contracts import Contracts, State
 from products.contract.projection import Projection, projections_of
@@ -53,7 +54,9 @@ class _Exposures:
         )
         growth[month] *= moves
         self.projection.begin(len(moves), state)
-        self.projection.advance(Paths(growth, growth * self.fixings[:end], np.ones(end + 1), deflators), month, end)
+        curves = LaterCurves(terms, lambda later: terms.lasting((later - month) / 12) * market.shifts)
+        paths = Paths(growth, growth * self.fixings[:end], np.ones(end + 1), deflators, curves)
+        self.projection.advance(paths, month, end)
         paid = self.projection.collect()
         values = np.array([paid.options, beyond_units(paid, self.view.holds_units)])
         return (

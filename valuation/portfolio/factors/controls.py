@@ -40,7 +40,7 @@ def _spread_over(months: int) -> Ints:
 def _on_a_fund(schedule: FundSchedule) -> Iterator[_Wish]:
     """A month's return counts by what is then invested. After a reset only the later returns count."""
     promises, months = schedule.promises, schedule.forwards.shape[1]
-    drawn = promises.draw.amount[0] / schedule.carried[0] if promises.draw else 0.0
+    drawn = ((promises.drawn + promises.fees) / schedule.carried)[0]
     held = np.maximum(np.cumsum(schedule.units[0] - drawn) + drawn, 0.0)
     resets = np.flatnonzero(promises.resets[0, :-1]) + 1 if promises.resets is not None else np.zeros(0, np.intp)
     for end in _spread_over(months):
@@ -73,7 +73,7 @@ def _on_credits(credits: Credits, calendar: Calendar) -> Iterator[_Wish]:
         start, window = credits.start_of(number), credits.period(credits.start_of(number)).window
         months = np.arange(round(12 * window.times[-1]))
         exposures = np.clip(12 * window.times[:, None] - months, 0.0, 1.0).mean(axis=0).round(12)
-        strikes = () if window.highest else tuple(asked.strikes[False])
+        strikes = () if window.highest or window.step_cap else tuple(asked.strikes[False])
         yield _Wish(np.append(np.zeros(start), exposures), strikes, tuple(asked.strikes[True]), is_uncapped)
 
 

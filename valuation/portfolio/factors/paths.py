@@ -7,6 +7,7 @@ import numpy as np
 
 from models.core import Floats, Ints
 from models.market import Market
+from models.term_structure import LaterCurves
 from products.contract.contracts import Contracts
 from products.contract.rules import Paths
 from scenarios.fixings import FixingGrid
@@ -76,6 +77,10 @@ class Scramble:
         logs, months = trend + moves.equity - np.diff(moves.deflator, axis=0), enumerate(pairwise(calendar.edges))
         return np.array([calendar.grid.observe((phase + m) % 12, logs[a:b], highest)[1] for m, (a, b) in months])
 
+    def shifts(self, month: int) -> Floats:
+        """The rates' x after so many months."""
+        return self.calendar.paths.rate_states(self.moves, self.calendar.edges[month])
+
     def fund(self, mix: Shares) -> Floats:
         """Each month's gross return over cash."""
         return self.equity if mix.equity == 1 else mix.returns(self.equity, self.bonds)
@@ -85,5 +90,6 @@ class Scramble:
         if view not in self._read:
             growth = self._cash * self.fund(Shares(view.equity, view.bonds)) if view.holds_units else self._index
             fixed = growth if view.holds_units else self._fixed(view.fixings, view.phase, view.highest)
-            self._read = {view: Paths(growth, fixed, self.calendar.discount, self.deflators)}
+            curves = LaterCurves(self.calendar.market.term_structure, self.shifts)
+            self._read = {view: Paths(growth, fixed, self.calendar.discount, self.deflators, curves)}
         return self._read[view]

@@ -42,6 +42,7 @@ class FactorValuer(Valuer):
 
     def routes(self, contracts: Contracts) -> Ints:
         is_projected = (contracts.forms(self.assumptions) != Form.PUTS) | (self.engine == "mc")
+        is_projected |= contracts.reads_curve & bool(self.market.factors.rates)
         is_european = (contracts.sharing() == 0) & (self.engine not in ("lbsc", CORRECTED))
         return np.select([is_projected, is_european], [Route.PROJECTION, Route.BLOCKS], Route.CLOCK)
 

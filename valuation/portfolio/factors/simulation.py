@@ -35,7 +35,8 @@ class _Policy:
         self.projection, self.scrambles, contract = projection, Scrambles(), projection.contract
         [self.view] = views_of(contract)
         has_blocks = not (is_check or (contract.has_unreduced_rules[0] and not contract.holds_units))
-        reduction = contract.reduction(assumptions, calendar.market.curve) if has_blocks else None
+        nearest = contract if contract.holds_units else contract.reducible()
+        reduction = nearest.reduction(assumptions, calendar.market.curve) if has_blocks else None
         self.controls = Controls(
             calendar, projection.months, Shares(self.view.equity, self.view.bonds), not is_check, reduction
         )

@@ -5,9 +5,11 @@ import numpy as np
 from models.core import Floats
 from models.draws import stream
 from models.market import Market
+from models.rates import HullWhite
 from products.contract.rules import Paths
 from scenarios.fixings import FixingGrid
 from scenarios.risk_neutral import INDICES, ScenarioSet
+from scenarios.short_rates import fitted_rates, later_curves
 from valuation.portfolio.views import View
 
 _BLOCK = 1024  # scenarios
@@ -18,7 +20,9 @@ class GivenPaths:
     """One block of a set's scenarios, over so many months. The projection discounts on the market's curve and then
     applies each deflator over it, so the curve cancels from every present value."""
 
-    def __init__(self, scenarios: ScenarioSet, first: int, months: int, market: Market, seed: int) -> None:
+    def __init__(
+        self, scenarios: ScenarioSet, first: int, months: int, market: Market, rates: HullWhite, seed: int
+    ) -> None:
         self.scenarios = slice(first, min(first + _BLOCK, len(scenarios)))
         self.count, self.key = self.scenarios.stop - first, (seed, _BRIDGE_STREAM, first)
         self.returns = {name: scenarios.growth(name, self.scenarios, months) for name in INDICES}
@@ -26,6 +30,7 @@ class GivenPaths:
         self.discount = market.curve.discount(np.arange(months + 1) / 12)
         steps = np.vstack([np.ones(self.count), scenarios.growth("deflator", self.scenarios, months)])
         self.deflators = np.cumprod(steps, axis=0) / self.discount[:, None]
+        self.curves = later_curves(scenarios, self.scenarios, market.curve, rates)
         # Interpolated months have no noise, so their fixings get none either.
         self.volatility = scenarios.equity_volatility if scenarios.step == 1 else 0.0
 
@@ -48,8 +53,9 @@ class GivenPaths:
 
     def of(self, view: View, months: int) -> Paths:
         growth = self._growth(view, months)
-        return Paths(growth, self._fixed(view, growth), self.discount, self.deflators)
+        return Paths(growth, self._fixed(view, growth), self.discount, self.deflators, self.curves)
 
 
 def blocks_of(scenarios: ScenarioSet, months: int, market: Market, seed: int) -> list[GivenPaths]:
-    return [GivenPaths(scenarios, first, months, market, seed) for first in range(0, len(scenarios), _BLOCK)]
+    rates = fitted_rates(scenarios)
+    return [GivenPaths(scenarios, first, months, market, rates, seed) for first in range(0, len(scenarios), _BLOCK)]

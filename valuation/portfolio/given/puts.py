@@ -14,14 +14,18 @@ def _summed_puts(schedule: FundSchedule, scenarios: ScenarioSet, block: slice) -
     returns = np.stack([scenarios.growth(name, block, months) for name in INDICES], axis=1)
     deflators = np.cumprod(scenarios.growth("deflator", block, months), axis=0)
     shares = np.column_stack([mix.equity, mix.bonds, 1 - mix.equity - mix.bonds])
-    floors = [(floor.amounts, floor.exit.chances(schedule.lives)) for floor in schedule.promises.floors]
+    floors = [
+        (floor.amounts, floor.share[:, None], floor.exit.chances(schedule.lives)) for floor in schedule.promises.floors
+    ]
+    retained = np.broadcast_to(schedule.retained, payments.kept.shape)
     fund, values = schedule.fund_value[:, None], np.zeros(len(shares))
     for month in range(months):
         invested = fund * payments.kept[:, month, None] + payments.deposits[:, month, None]
         growth = (shares @ returns[month] ** scenarios.step) ** (1 / scenarios.step)
-        fund = invested * growth * schedule.after_fee[:, None]
-        for amounts, chances in floors:
-            values += chances[:, month] * (np.maximum(amounts[:, month, None] - fund, 0.0) @ deflators[month])
+        fund = invested * growth * retained[:, month, None]
+        for amounts, share, chances in floors:
+            top_up = np.maximum(amounts[:, month, None], share * fund) - fund
+            values += chances[:, month] * (top_up @ deflators[month])
     return values
 
 

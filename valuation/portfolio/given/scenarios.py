@@ -25,7 +25,7 @@ from valuation.portfolio.simulation import along_forward_path
 from valuation.portfolio.valued import Valued
 from valuation.portfolio.views import views_of
 from valuation.pricing.engine import Settings
-from valuation.results.columns import VALUE_COLUMNS
+from valuation.results.columns import VALUE_COLUMNS, WHERE_PRESENT
 
 ENGINE = "scenario_file"
 _MOST_POLICIES, _MOST_VALUES = 128, 2**20  # in a part; the second is policies × scenarios
@@ -102,7 +102,8 @@ def _value_part(basis: Basis, blocks: list[GivenPaths], contracts: Contracts) ->
 def value_on_set(book: Book, basis: Basis, scenarios: ScenarioSet, settings: Settings) -> SetValues:
     months, parts = int(book.remaining.max(initial=0)), _parts(book, len(scenarios))
     work = partial(_value_part, basis, blocks_of(scenarios, months, basis.market, settings.seed))
-    columns: dict[str, Floats] = {name: np.zeros(len(book)) for name in (*VALUE_COLUMNS, "error", "bel_error")}
+    names = (*VALUE_COLUMNS, *WHERE_PRESENT, "error", "bel_error")
+    columns: dict[str, Floats] = {name: np.zeros(len(book)) for name in names}
     flows, totals = np.zeros((len(FLOWS), months)), np.zeros((len(ByScenario._fields), len(scenarios)))
     for part, found in zip(parts, settings.workers.map(work, parts, "Valuing"), strict=True):
         for name, column in columns.items():

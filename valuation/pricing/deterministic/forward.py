@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from rocket_fft import c2r, r2c
 
-from models.core import Bools, Complexes, Floats, Ints
+from models.core import Complexes, Floats, Ints
 from models.kernels import inlined, kernel
 from models.kernels.vector_math import FAST
 from valuation.pricing.deterministic.grid import NODES_ABOVE, NODES_BELOW, STENCIL, lagrange, locate
@@ -27,9 +27,12 @@ class Moves(NamedTuple):
     add: Floats
     carry: Floats
     take: Floats
-    reset: Bools
+    kink: Floats
+    bend: Floats
+    ceiling: Floats
     leaving: Floats
-    spared: float
+    spared: Floats
+    most_lift: float  # beyond it a reset would only magnify what has wrapped round the grid
     least: float  # no state is mapped below this, so that its logarithm stays on the grid
 
 
@@ -65,24 +68,26 @@ def _weights_below(log_state: float, grid: Waves) -> Complexes:
     reach, width = log_state - grid.low, grid.spacing * grid.points
     weights = np.empty(grid.frequencies.size, np.complex128)
     weights[0] = reach / width
+    wave = rotation = np.exp(1j * grid.frequencies[1] * reach)
     for n in range(1, weights.size):
-        slope = 1j * grid.frequencies[n]
-        weights[n] = 2 * (np.exp(slope * reach) - 1) / (slope * width)  # twice, for the conjugate wave
+        weights[n] = (wave - 1) * (-2j / (grid.frequencies[n] * width))  # twice, for the conjugate wave
+        wave *= rotation
     return weights
 
 
 @inlined
-def _map_states(states: Floats, add: float, carry: float, take: float, least: float, mapped: Floats) -> None:
+def remainders(states: Floats, take: float, kink: float, bend: float, out: Floats) -> None:
+    """A chain's y."""
     for j in range(states.size):
-        mapped[j] = max(add + carry * max(states[j] - take, 0.0), least)
+        out[j] = max(states[j] - take, 0.0) - bend * max(states[j] - kink, 0.0)
 
 
 @inlined
-def _reset_states(states: Floats, add: float, carry: float, mapped: Floats, masses: Floats) -> None:
-    """A state above 1 returns to 1, and its mass carries the factor by which all that follows is worth more."""
-    for j in range(states.size):
-        mapped[j] = add + carry * min(states[j], 1.0)
-        masses[j] *= max(states[j], 1.0)
+def _reset(ceiling: float, most_lift: float, mapped: Floats, masses: Floats) -> None:
+    """A state above the ceiling returns to it, and its mass carries the factor by which what follows is worth more."""
+    for j in range(mapped.size):
+        masses[j] *= min(max(mapped[j] / ceiling, 1.0), most_lift)
+        mapped[j] = min(mapped[j], ceiling)
 
 
 @inlined
@@ -172,7 +177,7 @@ def carry_forward(moves: Moves, grid: Waves, requests: Requests) -> Outcome:
     states, decay = np.exp(grid.low + distances), np.exp(-distances)
     top = points - 1.0 - NODES_ABOVE
     response = _put_response(grid)
-    below_spared = _weights_below(math.log(moves.spared) if moves.spared > 0 else grid.low, grid)
+    below_spared = response
 
     masses, mapped, spread = np.empty(points), np.empty(points), np.empty(points)
     nodes, weights = np.empty(points, np.uint32), np.empty((STENCIL, points))
@@ -185,19 +190,20 @@ def carry_forward(moves: Moves, grid: Waves, requests: Requests) -> Outcome:
         if i == 0 or abs(moves.steps[i] - moves.steps[i - 1]) > _SAME_STEP:
             increment = np.exp(moves.steps[i] * grid.exponents)
             damped_increment = increment * grid.damping
-        take, reset, leaving = moves.take[i], moves.reset[i], moves.leaving[i]
+        take, bend, ceiling, leaving = moves.take[i], moves.bend[i], moves.ceiling[i], moves.leaving[i]
 
         for start in range(starts):
             spectrum, add = spectra[start], moves.add[start, i]
             carry = moves.carry[start, i] if i else 0.0
-            if add == 0 and carry == 1 and take == 0 and not reset and leaving == 0:  # the map moves nothing
+            if add == 0 and carry == 1 and take == bend == ceiling == leaving == 0:  # the map moves nothing
                 spectrum *= increment
                 continue
             c2r(spectrum, masses, axes, False, 1 / points, 1)  # the inverse FFT, into `masses`
-            if reset:
-                _reset_states(states, add, carry, mapped, masses)
-            else:
-                _map_states(states, add, carry, take, moves.least, mapped)
+            remainders(states, take, moves.kink[i], bend, mapped)
+            if ceiling > 0:
+                _reset(ceiling, moves.most_lift, mapped, masses)
+            for j in range(points):
+                mapped[j] = max(add + carry * mapped[j], moves.least)
             if leaving > 0:
                 _thin(masses, leaving, spared_mass[i - 1])
             locate(mapped, grid.low, grid.spacing, float(NODES_BELOW), top, nodes, weights)
@@ -206,7 +212,9 @@ def carry_forward(moves: Moves, grid: Waves, requests: Requests) -> Outcome:
             for n in range(waves):
                 spectrum[n] *= damped_increment[n]
 
-        if moves.spared > 0:
+        if moves.spared[i] > 0:
+            if i == 0 or moves.spared[i] != moves.spared[i - 1]:
+                below_spared = _weights_below(math.log(moves.spared[i]), grid)
             whole_mass = spectra[0, 0].real
             spared_mass[i] = min(max((spectra[0] * below_spared).real.sum(), 0.0), whole_mass)
         if answered < requests.steps.size and requests.steps[answered] == i:

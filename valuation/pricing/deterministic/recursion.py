@@ -22,7 +22,10 @@ _MOST_LOG_MARGIN = 600.0
 _MOST_LOG_GROWTH = 50.0
 _LEAST_NORM, _MOST_NORM = 1e-30, 1e30
 
-_STEPS_BETWEEN_RESETS = 12  # a chain that resets is taken to have monthly steps and a reset in every year
+_STEPS_BETWEEN_RESETS = (
+    12  # a chain that resets is taken to have monthly steps, and a reset in every year up to its last
+)
+_BEYOND_A_RESET = 1e-9  # the chance of a lift that is not carried in full
 _PADDING = 0.03  # of the range, at each end: room for stencils and the filter's blur, at the cost of resolution
 
 # The chance left outside an average's grid counts as error. A smaller one widens the grid.
@@ -75,23 +78,32 @@ def _linear_range(steps: Floats, add: Floats, carry: Floats, exponent: Exponent,
     )
 
 
+def _top_at_a_reset(chain: Chain, exponent: Exponent, chance: float) -> float:
+    most_carried = max((chain.carry * (1 - chain.bend)).max(), 1)
+    highest_trend = max(chain.add.max(), 1) * most_carried**_STEPS_BETWEEN_RESETS
+    return math.log(highest_trend) + exponent.tilted(1).span(1, chance).high
+
+
 def chain_range(chain: Chain, exponent: Exponent, chance: float) -> tuple[float, float]:
     """Log states that the chain leaves with about this chance."""
-    resets = bool(chain.reset.any())
-    add, carry = (np.minimum(chain.add, 1), np.minimum(chain.carry, 1)) if resets else (chain.add, chain.carry)
-    low, high = _linear_range(chain.steps, add, carry, exponent, chance)
+    resets, add, carry = np.flatnonzero(chain.ceiling), chain.add, chain.carry * (1 - chain.bend)
+    if not resets.size:
+        low, high = _linear_range(chain.steps, add, carry, exponent, chance)
+    else:
+        # A reset multiplies the mass at the top of the grid, so neither tail may wrap round to it.
+        low = _linear_range(chain.steps, np.minimum(add, 1), np.minimum(carry, 1), exponent, chance).low
+        high, adrift = _top_at_a_reset(chain, exponent, chance), slice(resets[-1], None)
+        if len(chain.steps[adrift]) > _STEPS_BETWEEN_RESETS:
+            trend = np.log(np.maximum(carry[0, adrift], 1)).sum()
+            high = max(high, trend + exponent.span(float(chain.steps[adrift].sum()), chance).high)
+        if not chain.take.any():
+            deepest_fall = exponent.span(float(chain.steps.sum()), chance * math.exp(-high)).low
+            low = min(low, deepest_fall + np.log(np.minimum(carry[0, 1:], 1)).sum() + math.log(min(add[0, 0], 1)))
     if chain.take.any():
         # An empty state still takes one increment before the next map returns it to its place.
         most_taken = chain.take.max()
         low = math.log(EMPTY * most_taken) + exponent.span(chain.steps.max(), chance).low
         high = max(high, math.log(most_taken))
-    if resets:
-        # A reset multiplies the mass at the top of the grid, so neither tail may wrap round to it.
-        highest_trend = max(chain.add.max(), 1) * max(chain.carry.max(), 1) ** _STEPS_BETWEEN_RESETS
-        high = math.log(highest_trend) + exponent.tilted(1).span(1, chance).high
-        deepest_fall = exponent.span(float(chain.steps.sum()), chance * math.exp(-high)).low
-        log_carried, log_start = np.log(carry[0, 1:]).sum(), np.log(add[0, 0])
-        low = min(low, deepest_fall + log_carried + log_start)
     padding = _PADDING * (high - low)
     return low - padding, high + padding
 
@@ -110,9 +122,12 @@ def _run(
         add=packed(chain.add),
         carry=packed(chain.carry),
         take=packed(chain.take),
-        reset=packed(chain.reset),
-        leaving=np.zeros(len(chain.steps)) if chain.leaving is None else packed(chain.leaving),
-        spared=float(chain.spared),
+        kink=packed(chain.kink),
+        bend=packed(chain.bend),
+        ceiling=packed(chain.ceiling),
+        leaving=packed(chain.leaving),
+        spared=packed(chain.spared),
+        most_lift=math.exp(_top_at_a_reset(chain, exponent, _BEYOND_A_RESET)) if chain.lifts else 1.0,
         least=EMPTY * float(chain.take.max()),
     )
     frequencies = grid.frequencies

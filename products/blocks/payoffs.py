@@ -1,0 +1,93 @@
+"""Piecewise-linear functions of one state S, month by month, as weighted sums of 1, S and puts on S."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from models.core import Floats
+
+ONE, STATE, FIRST_PUT = 0, 1, 2  # the rows of a payoff as an array
+
+
+@dataclass(frozen=True, eq=False)
+class Payoff:
+    """`weights` are by ONE, by STATE, or by the bytes of a put's monthly strikes."""
+
+    weights: dict[int | bytes, Floats | float]
+    __array_ufunc__ = None  # so that an array times a payoff is left to the payoff
+
+    @classmethod
+    def put(cls, strikes: Floats) -> "Payoff":
+        return cls({strikes.tobytes(): 1.0} if strikes.any() else {})
+
+    @classmethod
+    def call(cls, strikes: Floats) -> "Payoff":
+        return cls({STATE: 1.0, ONE: -strikes}) + cls.put(strikes)
+
+    def __add__(self, other: "Payoff") -> "Payoff":
+        keys = self.weights | other.weights
+        return Payoff({key: self.weights.get(key, 0.0) + other.weights.get(key, 0.0) for key in keys})
+
+    def __rmul__(self, factor: Floats | float) -> "Payoff":
+        return Payoff({key: factor * weight for key, weight in self.weights.items()})
+
+    def __sub__(self, other: "Payoff") -> "Payoff":
+        return self + -1.0 * other
+
+    def rows(self, puts: list[bytes], months: int) -> Floats:
+        """Shaped (2 + puts, months)."""
+        keys: list[int | bytes] = [ONE, STATE, *puts]
+        return np.array([np.zeros(months) + self.weights.get(key, 0.0) for key in keys])
+
+
+NOTHING, CASH, FUND = Payoff({}), Payoff({ONE: 1.0}), Payoff({STATE: 1.0})
+
+
+def puts_in(payoffs: Iterable[Payoff]) -> list[bytes]:
+    """Those that have a weight, each once."""
+    weighted = (key for payoff in payoffs for key, weight in payoff.weights.items() if np.any(weight))
+    return [key for key in dict.fromkeys(weighted) if isinstance(key, bytes)]
+
+
+@dataclass(frozen=True, eq=False)
+class Remainder:
+    """What charges and draws leave of the state: slope × ((S - empty)+ - bend × (S - kink)+), with kink >= empty."""
+
+    empty: Floats
+    kink: Floats
+    slope: Floats
+    bend: Floats
+
+    @classmethod
+    def after(cls, fee: Floats, insurance: Floats, benefit: Floats, share: float) -> Self:
+        """The fee is taken, and then `insurance` times what the greater of `benefit` and `share` × fund exceeds the
+        fund by. Below the kink that is the benefit."""
+        is_bent = (insurance > 0) & (benefit > 0)
+        return cls(
+            empty=fee + insurance * benefit / (1 + insurance),
+            kink=fee + is_bent * benefit / share,
+            slope=np.where(is_bent, 1 + insurance, 1 - insurance * (share - 1)),
+            bend=is_bent * insurance * share / (1 + insurance),
+        )
+
+    def less(self, amount: Floats) -> Self:
+        """As far as it reaches."""
+        straight = self.empty + amount / self.slope
+        empty = straight + np.maximum(straight - self.kink, 0.0) * self.bend / (1 - self.bend)
+        return replace(self, empty=empty, kink=np.maximum(self.kink, empty))
+
+    def at(self, states: Floats, months: slice | int = slice(None)) -> Floats:
+        """Shaped (months, states), or (states,) for one month."""
+        empty, kink, slope, bend = (each[months, None] for each in (self.empty, self.kink, self.slope, self.bend))
+        return slope * (np.maximum(states - empty, 0.0) - bend * np.maximum(states - kink, 0.0))
+
+    def payoff(self) -> Payoff:
+        return self.slope * (Payoff.call(self.empty) - self.bend * Payoff.call(self.kink))
+
+    def shortfall(self, amount: Floats) -> Payoff:
+        """(amount - this)+, in puts alone."""
+        beyond = self.less(amount)
+        at_the_kink = Payoff.put(beyond.kink) - Payoff.put(self.kink)
+        return self.slope * (Payoff.put(beyond.empty) - Payoff.put(self.empty) - self.bend * at_the_kink)
