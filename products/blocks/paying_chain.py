@@ -245,9 +245,9 @@ class Induction:
         rates = self.chain.lapses.on_grid(states)
         return self.unless_lapsing[FIRST_PUT:, :, None] + rates * self.on_lapsing[FIRST_PUT:, :, None]
 
-    def staying(self, states: Floats) -> Floats:
+    def staying(self, states: Floats, most_lift: float = np.inf) -> Floats:
         chain = self.chain
         staying = chain.surviving[:, None] * (1 - chain.lapses.on_grid(states))
         if not chain.counts_money_in_unit:
             return staying
-        return staying * np.maximum(chain.moves.reset[:, None] * chain.moves.left.at(states), 1.0)
+        return staying * np.clip(chain.moves.reset[:, None] * chain.moves.left.at(states), 1.0, most_lift)

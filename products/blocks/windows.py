@@ -59,10 +59,9 @@ class Period:
 
         def on_sum(strikes: Floats, digital: bool) -> Priced:
             assert not digital
-            found, ratios = np.empty((2, *strikes.shape)), np.broadcast_to(ratio, strikes.shape)
-            for each in np.unique(ratios).tolist():
-                window, alike = replace(self.window, first_ratio=each), ratios == each
-                found[:, alike] = calls(window, (strikes + 1 - average)[alike])
+            found = np.zeros((2, *strikes.shape))
+            for each in np.unique(ratio).tolist():
+                found += (ratio == each) * np.array(calls(replace(self.window, first_ratio=each), strikes + 1 - average))
             return Priced(*found)
 
         def on_highest(strikes: Floats, digital: bool) -> Priced:

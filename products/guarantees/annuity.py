@@ -78,10 +78,18 @@ class AnnuityOption(Income, MaturityGuarantee):
         in_cash = max(policy.fund_value, policy.maturity_guarantee)
         policy.maturity_option += policy.maturing * max(terms.income_rate * base * policy.stream_value - in_cash, 0.0)
 
-    def obstacles(self, assumptions: Assumptions) -> dict[str, Bools]:
+    @property
+    def _is_stranded(self) -> Bools:
+        """Such a fund is spared from lapsing though nothing need be taken from it, which a chain cannot show."""
         may_start_empty = (self.fund_value == 0) & ((self.duration > 0) | (self.premium == 0))
-        is_stranded = self.is_annuity & self.has_income_base & may_start_empty
-        return super().obstacles(assumptions) | {"an income benefit on an empty fund": is_stranded}
+        return self.is_annuity & self.has_income_base & may_start_empty
+
+    def obstacles(self, assumptions: Assumptions) -> dict[str, Bools]:
+        return super().obstacles(assumptions) | {"an income benefit on an empty fund": self._is_stranded}
+
+    def reducible(self) -> Self:
+        """A token fund lapses, and is otherwise the same."""
+        return replace(super().reducible(), fund_value=np.where(self._is_stranded, 1.0, self.fund_value))
 
     def reduction(self, assumptions: Assumptions, curve: Curve) -> FundSchedule:
         """While rates are known, the annuity is worth a known multiple of its base."""

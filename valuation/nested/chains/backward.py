@@ -19,6 +19,7 @@ from valuation.pricing.deterministic.forward import remainders
 from valuation.pricing.deterministic.grid import STENCIL, Grid, locate
 from valuation.pricing.deterministic.mixed_fund import fund_exponent
 
+_MOST_LIFT = 4  # over the highest state asked for. A greater one at the grid's top would wrap round to an empty fund
 _MOST_QUIET_MONTHS = 11  # between two passes through the states, each of which clears what wrapped round the grid
 
 
@@ -176,7 +177,7 @@ def surfaces(
         ceiling=moves.reset / moves.left.slope,
         strikes=chain.strikes,
         put_weights=induction.put_weights(states),
-        staying=induction.staying(states),
+        staying=induction.staying(states, _MOST_LIFT * span.greatest),
         cash=induction.cash(states),
     )
     months = _Months._make(np.array(values, order="C") for values in months)  # one layout, compiled once
