@@ -40,7 +40,7 @@ def months_until(age: Floats, later_age: Floats | float) -> Floats:
 
 def months_of_life(age: Floats) -> Ints:
     """The whole months that are left until the limiting age."""
-    return np.floor(12 * (LIMITING_AGE - age + _BIRTHDAY)).clip(0).astype(np.intp)
+    return np.fmax(np.floor(12 * (LIMITING_AGE - age + _BIRTHDAY)), 0).astype(np.intp)
 
 
 def _by_policy_year(values: Floats, duration: Ints, months: Ints) -> Floats:

@@ -8,6 +8,7 @@ import valuation
 
 HEADER_ROW = 4
 YEARS_LEFT = 3
+OLD = 93  # so that an income for life is over by then
 
 
 def _short_term(term, duration):
@@ -15,7 +16,8 @@ def _short_term(term, duration):
 
 
 def shortened(policies):
-    return policies.assign(term_months=_short_term(policies["term_months"], policies["duration_months"]))
+    age = policies["age"].where(policies["income_base"].isna(), OLD) if "income_base" in policies else policies["age"]
+    return policies.assign(age=age, term_months=_short_term(policies["term_months"], policies["duration_months"]))
 
 
 def short_sample(each_plan=1):
@@ -33,5 +35,7 @@ def shorten_workbook(path):
                 cell.value = None
         elif plan.value:
             plans.add(plan.value)
+            if row[headers.index("income_base")].value:
+                row[headers.index("age")].value = OLD
             term.value = int(_short_term(term.value, duration.value))
     cells.save(path)

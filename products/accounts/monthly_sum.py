@@ -12,9 +12,9 @@ from products.blocks.credits import Credits
 from products.contract.rules import Month, Policy, Stage, Terms, monthly
 from products.contract.terms import Fair, Kind, Review, declared
 
-_ROUNDING = 1e-9
+_MOST, _ROUNDING = 0.5, 1e-9
 _FAIR_CAP = Fair(
-    trials=(1e-6, 0.01, 0.02, 0.035, 0.06, 0.12, 0.5),
+    trials=(1e-6, 0.01, 0.02, 0.035, 0.06, 0.12, _MOST),
     raises_liability=True,
     none_below=TOO_DEAR,
     none_above="the liability stays below the account at any monthly cap; raise the participation or the cap",
@@ -33,7 +33,7 @@ class MonthlySum(Averaged):
         Kind.RATE,
         "R is the sum of the year's twelve monthly returns, each at most this; blank is none",
         "share",
-        high=0.5,
+        high=_MOST,
         unusual=0.1,
         remarks="(?:a|per) month|monthly",
         fair=_FAIR_CAP,
@@ -51,6 +51,9 @@ class MonthlySum(Averaged):
         return ~self.has_monthly_cap
 
     def reviewed(self, review: Review) -> Self:
+        is_monthly = (self.fixings == 1) | (self.fixings == 12)
+        if review.solving == "monthly_cap" and (is_open := is_monthly & ~self.has_monthly_cap).any():
+            return replace(self, monthly_cap=np.where(is_open, _MOST, self.monthly_cap)).reviewed(review)
         has_cap, past = self.has_monthly_cap, self.duration % 12
         review.reject(
             ~has_cap & (self.index_sum != 0), "index_sum", "this needs a monthly_cap; give one, or leave it blank"
@@ -61,7 +64,7 @@ class MonthlySum(Averaged):
             "the capped returns of this policy year's past months cannot add up to this; on an anniversary it is 0",
         )
         review.reject(
-            has_cap & (self.fixings != 1) & (self.fixings != 12),
+            has_cap & ~is_monthly,
             "fixings",
             "a monthly_cap reads the index every month; leave this blank",
         )

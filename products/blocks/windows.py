@@ -61,7 +61,9 @@ class Period:
             assert not digital
             found = np.zeros((2, *strikes.shape))
             for each in np.unique(ratio).tolist():
-                found += (ratio == each) * np.array(calls(replace(self.window, first_ratio=each), strikes + 1 - average))
+                found += (ratio == each) * np.array(
+                    calls(replace(self.window, first_ratio=each), strikes + 1 - average)
+                )
             return Priced(*found)
 
         def on_highest(strikes: Floats, digital: bool) -> Priced:

@@ -113,7 +113,9 @@ def test_a_guarantee_with_a_rule_alone_is_projected_where_it_is_held(results):
 
 def test_nothing_outside_products_names_a_product_or_a_guarantee():
     """Reports label them, and the add-in's worksheet functions take the terms of one product as their arguments."""
-    names = re.compile("|".join([*PRODUCTS, "step_up", "death_guarantee", "maturity_guarantee", "[\"'.]withdrawal\\b"]))
+    riders = ("step_up", "death_guarantee", "maturity_guarantee", "income_", "lifetime", "withdrawal_adjustment")
+    riders += ("death_benefit_share", "cost_of_insurance", "guarantee_end_age", "monthly_cap", "trigger_rate")
+    names = re.compile("|".join([*PRODUCTS, *riders, "[\"'.](?:withdrawal|income|rider_fee)\\b"]))
     sources = [file for folder in ("valuation", "scenarios", "models") for file in (ROOT / folder).rglob("*.py")]
     naming = {file.name for file in sources if names.search(file.read_text(encoding="utf-8"))}
     assert naming == {"addin.py", "labels.py"}

@@ -18,7 +18,8 @@ FOLDER = Path(__file__).parent
 def test_a_workbook_of_each_format_opens_whole(version):
     stored = FOLDER / f"format_{version}" / "workbook.xlsx"
     valued = valuation.value(stored)
-    assert (valued.summary["policies"], valued.summary["checks_passed"], valued.notes) == (18, True, ())
+    policies = 18 if version < 4 else 22
+    assert (valued.summary["policies"], valued.summary["checks_passed"], valued.notes) == (policies, True, ())
     assert valuation.price(stored).table["price"][0] == pytest.approx(23.145587, abs=3e-5)  # Deelstra's table 1
 
 
@@ -52,3 +53,13 @@ def test_a_scenario_file_with_monthly_states_is_read_whole():
     stored = pd.read_csv(files / "scenarios.csv")
     assert list(world.monthly_shifts[4]) == pytest.approx(list(stored["rate_shift_month_5"]))
     assert list(world.monthly_scales[11]) == pytest.approx(list(stored["volatility_scale_1"]))
+
+
+def test_the_text_files_of_format_4_give_their_sets_and_bands():
+    book, basis = Inputs(FOLDER / "format_4" / "policies.csv", FOLDER / "format_4" / "basis.toml").load()
+    funds, ratchets = book.products
+    assert list(funds.income_rate) == pytest.approx([0.04, 0.05, 0.058])
+    assert (list(funds.assumption_set), list(ratchets.monthly_cap)) == ([1, 1, 0], [0.02])
+    [broker] = basis.assumptions.sets
+    assert (broker.lapse, broker.commission, broker.expense, broker.fund_expense) == ((0.1,), (0.04, 0.01), 60, 0.001)
+    assert book.notes == ()

@@ -3,6 +3,7 @@
 import tomllib
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import valuation
@@ -77,3 +78,14 @@ def test_each_unread_option_term_is_refused():
     with pytest.raises(valuation.InputError) as caught:
         valuation.price(shared("cases/option_terms/options.csv"))
     assert [problem.column for problem in caught.value.problems] == ["rebate", "exercise", "running_minimum"]
+
+
+def test_the_reference_contracts_reproduce():
+    folder = shared("reference/contracts")
+    found = valuation.value(folder / "policies.csv", folder / "basis.toml", cross_check=False).table
+    expected, standard = (
+        pd.read_csv(folder / "expected.csv"),
+        2.5e-3 * found["option_value"] + 2e-5 * found["fund_value"],
+    )
+    for column, error in (("option_value", "option_error"), ("bel", "bel_error")):
+        assert ((found[column] - expected[column]).abs() / (standard + 3 * expected[error])).max() < 1

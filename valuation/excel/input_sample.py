@@ -12,13 +12,19 @@ from templates import SAMPLE_BASIS, SAMPLE_OPTIONS, SAMPLE_POLICIES
 from valuation.inputs.settings.given import SHOCK_COLUMNS, flatten
 
 _FUNDS = {"fund": ["Equity", "Balanced", "Cautious"], "equity_share": [1.0, 0.6, 0.3], "bond_share": [0.0, 0.35, 0.7]}
+_SET = {
+    "name": "Broker",
+    "mortality_multiplier": 0.9,
+    "lapse": [0.1, 0.06],
+    "per_policy": 45,
+    "commission": [0.04, 0.01],
+}
 
 
 def input_sample() -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
     """The Basis sheet's values by key, and each other sheet's table."""
     tree = tomllib.loads(SAMPLE_BASIS.read_text(encoding="utf-8"))
     plans = pd.DataFrame(tree.pop("plans")).T.rename_axis("plan").reset_index()
-    sets = pd.DataFrame(tree.pop("assumptions")).T.rename_axis("name").reset_index()
     keys = {".".join(entry.path): entry.value for entry in flatten(tree, "")}
     policies = (
         pd.read_csv(SAMPLE_POLICIES, dtype={"policy_id": str})
@@ -35,7 +41,7 @@ def input_sample() -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
     tables = {
         "Plans": plans,
         "Funds": pd.DataFrame(_FUNDS),
-        "Assumptions": sets,
+        "Assumptions": pd.DataFrame([_SET]),
         "Policies": policies,
         "Premiums": pd.DataFrame({"policy_id": saver, "month": [6, 18], "amount": [5000, 2500]}),
         "Curve": pd.read_csv(SAMPLE_BASIS.with_name(keys["market.curve"])),

@@ -24,6 +24,7 @@ _TIGHTNESS = 0.1  # of the accuracy standard, so that the grids' steps do not sh
 _TOLERANCES = {"xatol": 1e-10, "fatol": 3e-8}
 _MOST_ITERATIONS = 30
 _ROUGH_PATHS, _ROUGH_TOLERANCES = 2**13, {"xatol": 1e-6, "fatol": 2e-5}
+_NEWTON_STEPS = 4  # at most
 _STEP = 0.02  # of a rate, for the slope there
 
 
@@ -109,18 +110,27 @@ class _Par:
         return found
 
     def solve_by_simulation(self, settings: Settings) -> Solved:
-        """The root on one small set of paths, and then a step of Newton's method on a precise valuation."""
+        """The root on one small set of paths, and then steps of Newton's method on precise valuations."""
         rough = replace(settings, paths=_ROUGH_PATHS)
         found = self.solve(rough, _ROUGH_TOLERANCES)
-        if (places := np.flatnonzero(~np.isnan(found.rates))).size:
-            rates, trials = found.rates[places], self.trials()[:, places]
-            steps = _STEP * (rates - trials[0] + _STEP * trials[1])
-            slopes = (self.gaps(rates + steps, places, rough).value - found.gaps[places]) / steps
-            per_gap = np.divide(1, slopes, out=np.zeros(len(places)), where=np.abs(slopes) > _AT_PAR)
-            rates = np.clip(rates - per_gap * self.gaps(rates, places, settings).value, trials[0], trials[-1])
-            found.rates[places] = rates
-            found.gaps[places], found.gap_errors[places] = self.gaps(rates, places, settings)
-            found.errors[places] = np.abs(per_gap) * (found.gap_errors[places] + np.abs(found.gaps[places]))
+        if not (places := np.flatnonzero(~np.isnan(found.rates))).size:
+            return found
+        trials, per_gap = self.trials(), np.zeros(len(found.rates))
+        steps = _STEP * (found.rates - trials[0] + _STEP * trials[1])[places]
+        slopes = (self.gaps(found.rates[places] + steps, places, rough).value - found.gaps[places]) / steps
+        per_gap[places] = np.divide(1, slopes, out=np.zeros(len(places)), where=np.abs(slopes) > _AT_PAR)
+        found.gaps[places] = self.gaps(found.rates[places], places, settings).value
+        for _ in range(_NEWTON_STEPS):
+            last_rates, last_gaps = found.rates.copy(), found.gaps.copy()
+            found.rates[places] = np.clip(found.rates - per_gap * found.gaps, trials[0], trials[-1])[places]
+            found.gaps[places], found.gap_errors[places] = self.gaps(found.rates[places], places, settings)
+            moved = found.gaps - last_gaps  # once that is clear of the noise, its secant is the better slope
+            np.divide(
+                found.rates - last_rates, moved, out=per_gap, where=np.abs(moved) > 2 * found.gap_errors + _AT_PAR
+            )
+            if not (places := places[(np.abs(found.gaps) > found.gap_errors + _AT_PAR)[places]]).size:
+                break
+        found.errors[:] = np.abs(per_gap) * (found.gap_errors + np.abs(found.gaps))
         return found
 
 

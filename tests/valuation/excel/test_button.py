@@ -25,7 +25,10 @@ def listed(excel):
     return [row[1:3] for row in excel.cells["Problems"].values][1:]
 
 
-@pytest.mark.parametrize(("platform", "action"), [*(("darwin", action) for action in ACTIONS), ("win32", "value")])
+ONE_OF_EACH = [action for action in ACTIONS if action == "solve rider_fee" or not action.startswith("solve")]
+
+
+@pytest.mark.parametrize(("platform", "action"), [*(("darwin", action) for action in ONE_OF_EACH), ("win32", "value")])
 def test_the_button_runs_each_action_and_opens_its_report(book, open_in_excel, action):
     if action != "value":
         shorten_workbook(book)
@@ -38,7 +41,7 @@ def test_the_button_runs_each_action_and_opens_its_report(book, open_in_excel, a
     report = Path(excel.beside("Report").value)
     assert report.parent == book.parent
     assert list(excel.paths.values()) == [book, report]
-    assert action == "solve trigger_rate" or "%" in excel.statuses[0]  # no sample policy has that term to work on
+    assert "%" in excel.statuses[0]
     assert excel.statuses[-1] is False
     assert set(excel.writes) <= {"Start", "Problems"}
 

@@ -51,12 +51,8 @@ def assumption_sets(table: Table, values: Values, assumptions: Assumptions) -> I
     for code, name in enumerate(names):
         if folded(name) not in numbers:
             hint = near_match(name, (own.name for own in assumptions.sets))
-            mend = (
-                f"add [assumptions.{name}] or a row of the Assumptions sheet, or leave this blank for the basis's own"
-            )
+            mend = f"add [assumptions.{name}], or a row to a format 4 workbook's Assumptions sheet, or leave this blank"
             table.reject(codes == code, "assumptions", f"the basis has no set {name!r}{hint}; {mend}")
-    if idle := [own.name for own in assumptions.sets if folded(own.name) not in map(folded, names)]:
-        table.reading.notes.append(f"{table.title}: no row or plan in use names the assumptions {', '.join(idle)}")
     return np.array([*(numbers.get(folded(name), 0) for name in names), 0])[codes]  # a blank's code is -1
 
 
