@@ -12,7 +12,7 @@ from models.core import Array, Floats, Ints
 from models.mortality import LIMITING_AGE, AgeBasis, Mortality
 
 SEXES = ("M", "F")
-_BIRTHDAY = 1e-9  # an age such as 64.9166666667 has its birthday in exactly one month
+BIRTHDAY = 1e-9  # an age such as 64.9166666667 has its birthday in exactly one month
 _MONTH_END = 28  # the first day that can be a month's last
 
 
@@ -30,17 +30,17 @@ def _runs(values: Floats, starts: Ints, length: int) -> Floats:
 
 
 def whole_age(age: Floats, basis: AgeBasis) -> Ints:
-    return np.floor(age + basis.months_ahead / 12 + _BIRTHDAY).astype(np.intp)
+    return np.floor(age + basis.months_ahead / 12 + BIRTHDAY).astype(np.intp)
 
 
 def months_until(age: Floats, later_age: Floats | float) -> Floats:
     """From today to the first month that starts at or after an age. It is negative for an age that is past."""
-    return np.ceil(12 * (later_age - age - _BIRTHDAY))
+    return np.ceil(12 * (later_age - age - BIRTHDAY))
 
 
 def months_of_life(age: Floats) -> Ints:
     """The whole months that are left until the limiting age."""
-    return np.fmax(np.floor(12 * (LIMITING_AGE - age + _BIRTHDAY)), 0).astype(np.intp)
+    return np.fmax(np.floor(12 * (LIMITING_AGE - age + BIRTHDAY)), 0).astype(np.intp)
 
 
 def _by_policy_year(values: Floats, duration: Ints, months: Ints) -> Floats:
@@ -57,13 +57,14 @@ def calendar_year(today: date, months: Ints | int) -> Ints:
 def birth_year(today: date, age: Floats) -> Ints:
     """Both dates stand for the end of their day, so a whole age on 31 December is a birth on 31 December."""
     now = today.year + (today.month - 1 + today.day / monthrange(today.year, today.month)[1]) / 12
-    return np.floor(now - age - _BIRTHDAY).astype(np.intp)
+    return np.floor(now - age - BIRTHDAY).astype(np.intp)
 
 
-def _anniversary(day: date, years: int) -> date:
+def months_later(day: date, months: int) -> date:
     """A month's end stays a month's end, so that a life that ages with the date keeps its year of birth."""
-    length, later_length = (monthrange(year, day.month)[1] for year in (day.year, day.year + years))
-    return date(day.year + years, day.month, later_length if day.day == length else day.day)
+    year, month = divmod(12 * day.year + day.month - 1 + months, 12)
+    length, later_length = monthrange(day.year, day.month)[1], monthrange(year, month + 1)[1]
+    return date(year, month + 1, later_length if day.day == length else min(day.day, later_length))
 
 
 class TablePlace(NamedTuple):
@@ -155,7 +156,7 @@ class Assumptions:
         """Each policy's rates are a run of one list, which holds every table's rates by month of age."""
         table_of = sex * (len(self.mortality) > 1)
         months_ahead = np.array([table.age_basis.months_ahead for table in self.mortality] or [0])
-        lived = np.floor(12 * (age + _BIRTHDAY)).astype(np.intp) + months_ahead[table_of]
+        lived = np.floor(12 * (age + BIRTHDAY)).astype(np.intp) + months_ahead[table_of]
         ages = np.arange((lived.max(initial=0) + length) // 12 + 1)
         by_age = [self._adjusted(table.annual(ages, ages, ages, ages)) for table in self.mortality] or [0.0 * ages]
         return _runs(np.repeat(monthly(np.concatenate(by_age)), 12), lived + table_of * 12 * len(ages), length)
@@ -186,9 +187,9 @@ class Assumptions:
         """What one policy costs at the start of each month."""
         return self.expense / 12 * (1 + self.inflation) ** (months / 12)
 
-    def after(self, years: int) -> "Assumptions":
+    def after(self, years: float) -> "Assumptions":
         """The same assumptions, as they stand at a later valuation date."""
-        later = self.valuation_date and _anniversary(self.valuation_date, years)
+        later = self.valuation_date and months_later(self.valuation_date, round(12 * years))
         return self.each(
             lambda own: replace(
                 own, expense=own.expense * (1 + own.inflation) ** years, valuation_date=later, catastrophe=0.0

@@ -73,5 +73,8 @@ class Averaged(IndexedAccount):
         average = np.divide(state["observed"], share, out=np.ones(len(state["observed"])), where=share > 0)
         return replace(super().aged(state, months), index_average=average)
 
+    def standing_terms(self) -> list[str]:
+        return [*super().standing_terms(), "index_average"]
+
     def credits(self) -> Credits:
         return replace(super().credits(), index_average=self.index_average)

@@ -138,6 +138,15 @@ class IndexedAccount(Account, ABC):
     def bumped(self, factor: float, of_bonds: float = 1.0) -> Self:
         return replace(self, index_ratio=self.index_ratio * factor)
 
+    @property
+    def recent_premiums(self) -> Floats:
+        return super().recent_premiums if self.premium_due is None else self.premium_due * (self.duration < 12)
+
+    def standing_as(self, other: Self) -> Self:
+        """A premium that was left blank stands for the account, and moves with it."""
+        follows = (np.asarray(self.premium_due) == 0) & (np.asarray(other.premium_due) == 0)
+        return replace(super().standing_as(other), premium=np.where(follows, other.premium, self.premium))
+
     def aged_base(self, state: State, months: int) -> Self:
         return replace(self.aged(state, months), fund_value=state["base_account"])
 

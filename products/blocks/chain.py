@@ -28,6 +28,7 @@ class Chain:
     ceiling: Floats
     leaving: Floats
     spared: Floats
+    usual_take: float = 0.0  # the scale of an empty state
     lifts: bool = False
 
     @classmethod

@@ -73,7 +73,7 @@ class FundSchedule:
         return self.carried * np.cumsum(self.units, axis=1)
 
     @cached_property
-    def beyond_fund(self) -> Flows:
+    def on_top(self) -> Flows:
         """The expected share of the fund that each month's exits are paid on top of it, where there is any."""
         floors = (floor for floor in self.promises.floors if (floor.share > 1).any())
         return {floor.exit.value: floor.exit.chances(self.lives) * (floor.share[:, None] - 1) for floor in floors}
@@ -83,8 +83,8 @@ class FundSchedule:
         floors, shape = self.promises.floors, (-1, *self.forwards.shape)
         strikes = np.array([floor.amounts for floor in floors]).reshape(shape)
         weights = np.array([floor.exit.chances(self.lives) for floor in floors]).reshape(shape) * self.discount[1:]
-        sure = sum(((shares * self.forwards) @ self.discount[1:] for shares in self.beyond_fund.values()), 0.0)
-        if self.beyond_fund:
+        sure = sum(((shares * self.forwards) @ self.discount[1:] for shares in self.on_top.values()), 0.0)
+        if self.on_top:
             shares = np.array([floor.share for floor in floors])[:, :, None]
             strikes, weights = strikes / shares, weights * shares
         return PutStrips(self.units, self.forwards, strikes, weights, self.patterns, self.scales, self.mix, sure)
@@ -114,6 +114,6 @@ class FundSchedule:
         for floor, put in zip(self.promises.floors, puts):
             flow = floor.exit.value
             flows[flow] = floor.exit.chances(self.lives) * put
-            if flow in self.beyond_fund:
-                flows[flow] = flows[flow] * floor.share[:, None] + self.beyond_fund[flow] * self.forwards
+            if flow in self.on_top:
+                flows[flow] = flows[flow] * floor.share[:, None] + self.on_top[flow] * self.forwards
         return flows

@@ -15,7 +15,7 @@ from products.blocks.payoffs import CASH, FUND, NOTHING, Payoff, Remainder
 from products.blocks.promises import Base, Exit, Floor
 
 _LEAST_FUND = 1e-100  # keeps promise / fund finite
-_AS_GOOD_AS_EMPTY = 1e-3  # of the most that a month takes. A grid holds an empty fund a little above 0
+_AS_GOOD_AS_EMPTY = 1e-3  # of what a month usually takes. A grid holds an empty fund a little above 0
 
 
 class _Course(NamedTuple):
@@ -29,7 +29,11 @@ class _Course(NamedTuple):
 
 class FundChains:
     """`fund` follows the fund itself. Where bases reset, the state is the fund over a base instead. That is one number
-    only while all that leaves the fund is in proportion to the fund or to that base."""
+    only while all that leaves the fund is in proportion to the fund or to that base.
+
+    A run takes one of three lists. The backward recursion values `with_options` and `with_base` apart. The forward one
+    gives all flows at once, so it takes `beyond_schedule`.
+    """
 
     def __init__(self, schedule: FundSchedule, policy: int) -> None:
         lives, promises = schedule.lives, schedule.promises
@@ -65,7 +69,7 @@ class FundChains:
     def _course(self, unit: Floats | float = 1.0) -> _Course:
         """With money counted in `unit`, by month."""
         promises, payments, none = self._promises, self.payments, np.zeros(self.months)
-        fee, benefit, share = self._own(promises.fees) / unit, self._own(None), 1.0
+        fee, benefit, share = self._own(promises.fees) / unit, 0 * self.growth, 1.0
         if (insurance := self._own(promises.insurance)).any():
             benefit, share = self.amounts(promises.insured) / unit, float(promises.insured.share[self.policy])
         after_insurance = Remainder.after(fee, insurance, benefit, share)
@@ -77,10 +81,15 @@ class FundChains:
     def course(self) -> _Course:
         return self._course()
 
+    def _usual_take(self, course: _Course) -> float:
+        """The cost of insurance is vast at ages that hardly anyone reaches, so those count for little."""
+        takes, alive = course.after_cost.empty, np.cumprod(np.append(1.0, 1 - self.dying[:-1])) + _LEAST_FUND
+        return float(np.average(takes[takes > 0], weights=alive[takes > 0])) if takes.any() else 0.0
+
     def _lapses(self, course: _Course) -> Lapses:
         promises, spared = self._promises, np.zeros(self.months)
         if promises.protected is not None and promises.protected[self.policy]:
-            spared = np.maximum(course.held.empty, _AS_GOOD_AS_EMPTY * course.after_cost.empty.max())
+            spared = np.maximum(course.held.empty, _AS_GOOD_AS_EMPTY * self._usual_take(course))
         if (dynamic := self.dynamic) is None:
             return Lapses(self.lapsing, spared)
         annual = 1 - (1 - self.lapsing[:, None]) ** 12
@@ -143,7 +152,7 @@ class FundChains:
 
     def _moves(self, course: _Course, roll_up: Floats | float, resets: Bools) -> Moves:
         add, kept = next_month(self.payments.deposits), next_month(self.payments.kept, 1.0)
-        return Moves(self.start, self.growth / roll_up, course.after_cost, add, kept, resets)
+        return Moves(self.start, self._usual_take(course), self.growth / roll_up, course.after_cost, add, kept, resets)
 
     @cached_property
     def fund(self) -> PayingChain:

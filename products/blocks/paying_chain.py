@@ -38,9 +38,11 @@ class Payment(NamedTuple):
 class Moves:
     """By month. The amount invested, at first `start`, grows by `growth` times the unit martingale to the state S. The
     next month's is add + kept × left(S). After a month with `reset`, left(S) counts as at most 1, and all that follows
-    is worth max(left(S), 1) times as much."""
+    is worth max(left(S), 1) times as much.
+    `usual_take` is what a month takes from the fund, on average over the lives."""
 
     start: float
+    usual_take: float
     growth: Floats
     left: Remainder
     add: Floats
@@ -150,6 +152,7 @@ class PayingChain:
             ceiling=at_next_start(moves.reset / left.slope),
             leaving=at_next_start(lapses.rate * lapses.spares_some),
             spared=lapses.spared,
+            usual_take=moves.usual_take,
             lifts=self.counts_money_in_unit,
         )
 
@@ -159,19 +162,24 @@ class PayingChain:
         return self.lapses.rate * (means - spared * at_zero)
 
     def _means(self, puts: Floats, spared: Floats, start: float) -> Floats:
-        """Of 1, S and the puts, weighted by the chance of not having lapsed before the month, and by the lifts."""
+        """Of 1, S and the puts, weighted by the chance of not having lapsed before the month, and by the lifts.
+
+        The next month's mass is the mean of `lift` over those who stay, and its amount invested that of `reinvested`.
+        Each is a known part from the puts, plus multiples of this month's mass and mean state.
+        """
         rate, months = self.lapses.rate, len(self.surviving)
         persisting = 1.0 if self.lapses.spares_some else np.cumprod(np.append(1.0, 1 - rate[:-1]))
         means = np.vstack([np.zeros((FIRST_PUT, months)), persisting * puts])
-        # The next mass and amount invested are each a known part, and multiples of this month's first two means.
-        payoffs = np.array([self.lift, self.reinvested])
-        known = (payoffs * (means - self._lapsing(means, spared))).sum(axis=1)
-        of_mass, of_state = payoffs[:, ONE] * (1 - rate), payoffs[:, STATE] * (1 - rate)
-        steps = np.stack([known, of_mass, of_state], axis=1).transpose(2, 0, 1).tolist()
+        staying = means - self._lapsing(means, spared)
+
+        def by_month(payoff: Floats) -> list[list[float]]:
+            return np.column_stack([(payoff * staying).sum(axis=0), *(payoff[:FIRST_PUT] * (1 - rate))]).tolist()
+
         mass, invested = 1.0, start
-        for month, grown in enumerate(self.moves.growth.tolist()):
+        steps = zip(self.moves.growth.tolist(), by_month(self.lift), by_month(self.reinvested))
+        for month, (grown, *to_next) in enumerate(steps):
             means[ONE, month], means[STATE, month] = mass, (state := invested * grown)
-            mass, invested = [fixed + by_mass * mass + by_state * state for fixed, by_mass, by_state in steps[month]]
+            mass, invested = [known + by_mass * mass + by_state * state for known, by_mass, by_state in to_next]
         return means
 
     @cached_property

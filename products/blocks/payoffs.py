@@ -63,7 +63,8 @@ class Remainder:
     @classmethod
     def after(cls, fee: Floats, insurance: Floats, benefit: Floats, share: float) -> Self:
         """The fee is taken, and then `insurance` times what the greater of `benefit` and `share` × fund exceeds the
-        fund by. Below the kink that is the benefit."""
+        fund by. With F the fund after the fee and c the rate, that leaves (1 + c) F - c × benefit below the kink at
+        F = benefit / share, and (1 - c (share - 1)) F above it. The bend is 1 less the ratio of those slopes."""
         is_bent = (insurance > 0) & (benefit > 0)
         return cls(
             empty=fee + insurance * benefit / (1 + insurance),
@@ -73,7 +74,7 @@ class Remainder:
         )
 
     def less(self, amount: Floats) -> Self:
-        """As far as it reaches."""
+        """As far as it reaches. It is then empty up to the state at which it equalled the amount."""
         straight = self.empty + amount / self.slope
         empty = straight + np.maximum(straight - self.kink, 0.0) * self.bend / (1 - self.bend)
         return replace(self, empty=empty, kink=np.maximum(self.kink, empty))

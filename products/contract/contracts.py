@@ -234,6 +234,20 @@ class Contracts(ByPolicy):
         """The same for the base contract, where its account has parted from the contract's own."""
         return None
 
+    def standing_terms(self) -> list[str]:
+        """Those that move with the market: funds, guaranteed amounts and index levels."""
+        states = self.opening()
+        return [field.name for field in fields(self) if field.name in states]
+
+    def standing_as(self, other: Self) -> Self:
+        """With the standing terms of the same policies at another time. One that either lacks stays as it is."""
+        pairs = {name: (getattr(self, name), getattr(other, name)) for name in self.standing_terms()}
+        return replace(self, **{name: np.where(np.isnan(own + new), own, new) for name, (own, new) in pairs.items()})
+
+    def guaranteed_amounts(self) -> dict[str, Floats]:
+        """By term. A blank is none."""
+        return {}
+
     @property
     def resumes(self) -> Bools:
         """Whether `aged` and `aged_base` give contracts that can be valued apart."""
@@ -302,6 +316,11 @@ class Contracts(ByPolicy):
     def lapses_at_market(self) -> Bools:
         """Whether a lapse today is paid a market value, in place of `fund_value`."""
         return self.nowhere()
+
+    @property
+    def recent_premiums(self) -> Floats:
+        """Paid in the last twelve months or today, where no units back them."""
+        return np.zeros(len(self))
 
     def paid_up(self) -> Self:
         """After those premiums stop."""

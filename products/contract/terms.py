@@ -11,6 +11,7 @@ from models.core import Bools, Floats
 LARGEST = 1e15
 ALL = 1 + 1e-12  # as a `bare_limit`, it lets a bare 1 stand for 100%
 MAX_YEARS, MAX_FIXINGS = 120, 50_000
+LONGEST_LIKELY_TERM = 30  # a smaller figure, where an age is asked for, is likely to be a number of years
 EACH_PAYMENT = "a payment"  # ends the unit of an amount whose period is the policy's premium frequency
 WHOLE_LIFE = dict.fromkeys(("wholelife", "wholeoflife", "life", "wl", "9999"), math.inf)
 # Patterns for a term's `remarks`.
@@ -106,6 +107,9 @@ class Review(Protocol):
 
     def blank(self, name: str) -> Bools:
         """Where neither the row nor its plan gives the term."""
+
+    def is_faulty(self, name: str) -> Bools:
+        """Where the cell could not be read, and so holds its default."""
 
     def dashed(self, name: str, rows: Bools) -> Bools:
         """Which of these rows hold an accounting dash, which was read as 0."""

@@ -33,6 +33,7 @@ class WithdrawalAdjustment(Draws, GuaranteedAmounts):
         "What a withdrawal or income does to the death and maturity guarantees",
         default="none",
         choices=tuple(Adjustment),
+        words={"dollarfordollar": "dollar", "proportional": "pro_rata"},
     )
 
     def _adjusts_by(self, adjustment: Adjustment) -> Bools:
@@ -70,6 +71,7 @@ class WithdrawalAdjustment(Draws, GuaranteedAmounts):
         return super().obstacles(assumptions) | {"a pro_rata withdrawal_adjustment": self.adjusts_pro_rata}
 
     def promises(self, payments: Payments, assumptions: Assumptions) -> Promises:
+        """A pro_rata row does not reduce. Deducting is the nearest thing, for the controls of its projection."""
         promises, deducting = super().promises(payments, assumptions), self.adjusts_by_dollar | self.adjusts_pro_rata
         return (
             replace(promises, deducting=deducting, deducted=tuple(self.guaranteed())) if deducting.any() else promises

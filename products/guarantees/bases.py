@@ -11,7 +11,7 @@ from models.mortality import LIMITING_AGE
 from products.accounts.account import Account
 from products.blocks.fund import Payments
 from products.blocks.promises import Base
-from products.contract.terms import Kind, Review, declared
+from products.contract.terms import LONGEST_LIKELY_TERM, Kind, Review, declared
 
 _NEXT_TO_NOTHING = 1e-100
 
@@ -65,6 +65,11 @@ class BenefitBases(Account):
         """From today, in which the bases may roll up and step up."""
         return np.fmin(months_until(self.age, self.guarantee_end_age), self.remaining).clip(0)
 
+    def _require_an_age(self, review: Review, name: str, applies: Bools) -> None:
+        ages = getattr(self, name)
+        is_a_term = applies & (ages > 0) & (ages < np.minimum(LONGEST_LIKELY_TERM, self.age - self.duration / 12))
+        review.reject(is_a_term, name, "this is before the age at issue; write an age, not a number of years")
+
     def reviewed(self, review: Review) -> Self:
         grows = self.steps_up_yearly & self.has_amount
         for name, roll_up in self.roll_ups().items():
@@ -77,7 +82,10 @@ class BenefitBases(Account):
             "guarantee_end_age",
             "0 would stop every roll-up and step-up; leave it blank for no limit",
         )
-        review.warn(~grows & (self.guarantee_end_age > 0), "guarantee_end_age has no roll-up or step-up to stop")
+        self._require_an_age(review, "guarantee_end_age", grows)
+        review.warn(
+            ~grows & (self.guarantee_end_age > 0), "guarantee_end_age has no benefit base's roll-up or step-up to stop"
+        )
         return super().reviewed(review)
 
     def added(self, premiums: Floats, deposits: Floats) -> Floats:
@@ -88,6 +96,9 @@ class BenefitBases(Account):
         """The months at whose end the bases rise to the fund, shaped (policies, months)."""
         is_anniversary = (self.elapsed + 1) % 12 == 0
         return self.steps_up_yearly[:, None] & is_anniversary & (self.months < self.months_of_growth[:, None])
+
+    def guaranteed_amounts(self) -> dict[str, Floats]:
+        return super().guaranteed_amounts() | {name: getattr(self, name) for name in self.roll_ups()}
 
     def opening(self) -> dict[str, Floats]:
         return super().opening() | {name: np.nan_to_num(getattr(self, name)) for name in self.roll_ups()}

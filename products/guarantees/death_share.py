@@ -26,7 +26,7 @@ class DeathShare(DeathGuarantee):
         "share",
         1.0,
         high=_MOST,
-        bare_limit=_MOST,
+        bare_limit=_MOST + 1,
         unusual=2.5,
         least_in_percent=0.05,
         remarks=OF_FUND,
@@ -36,6 +36,10 @@ class DeathShare(DeathGuarantee):
     @property
     def has_death_share(self) -> Bools:
         return self.death_benefit_share > 1
+
+    @property
+    def needs_mortality(self) -> Bools:
+        return super().needs_mortality | self.has_death_share
 
     def reviewed(self, review: Review) -> Self:
         review.reject(

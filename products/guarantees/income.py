@@ -37,6 +37,7 @@ class Income(Draws, BenefitBases):
         "lifetime: withdrawals for life; annuity: an annuity at a guaranteed rate, offered at maturity",
         default="none",
         choices=tuple(IncomeKind),
+        words={"glwb": "lifetime", "gmib": "annuity", "gao": "annuity"},
         may_be_theirs=True,
     )
     income_base: Floats = declared(
@@ -107,7 +108,7 @@ class Income(Draws, BenefitBases):
 
     def _review_idle(self, review: Review) -> None:
         """Zeros are fillers."""
-        has_none = self.income == IncomeKind.NONE
+        has_none = (self.income == IncomeKind.NONE) & ~review.is_faulty("income")
         for name in ("income_base", "income_rate", "income_start_age", "income_roll_up"):
             is_given = ~review.blank(name) & (getattr(self, name) != 0)
             review.reject(has_none & is_given, name, "this needs an income; set income to lifetime or annuity")
@@ -117,6 +118,7 @@ class Income(Draws, BenefitBases):
         has_income, is_lifetime = self.income != IncomeKind.NONE, self.is_lifetime
         rate = review.at_age("income_rate", np.where(has_income, self.age + self.months_to_income / 12, np.nan))
         self._review_missing(review, rate)
+        self._require_an_age(review, "income_start_age", is_lifetime)
         review.reject(
             is_lifetime & (self.months_to_income >= self.remaining),
             "income_start_age",
@@ -126,6 +128,11 @@ class Income(Draws, BenefitBases):
             is_lifetime & (self.age + self.remaining / 12 < _YOUNG_FOR_AN_END),
             f"a lifetime income stops at maturity, which is before age {_YOUNG_FOR_AN_END}; "
             "a term of `whole life` runs to 120",
+        )
+        adds_premium = self.added(self.premium[:, None], self.premium[:, None])[:, 0] > 0
+        review.warn(
+            (self.duration == 0) & (self.income_base > 0) & (self.fund_value == 0) & adds_premium,
+            "a new policy's first premium is added to its income_base; if the base already holds it, write 0",
         )
         settled = replace(
             self, income_rate=np.nan_to_num(rate), income_base=np.where(has_income, self.income_base, np.nan)

@@ -14,7 +14,7 @@ from products.contract.rules import Month, Policy, Stage, Terms, monthly
 from products.contract.terms import Kind, Review, declared
 from products.guarantees.death_share import DeathShare
 
-_MOST = 10
+_LEAST, _MOST = 0.03, 10
 _MOST_OF_FUND = 1 - 1e-9  # that insuring a share of it can take in a month, as where a table ends in certain death
 
 
@@ -57,14 +57,20 @@ class CostOfInsurance(DeathShare):
             "cost_of_insurance",
             "death pays only the fund, so there is nothing to charge for; give death_guarantee or death_benefit_share",
         )
+        review.reject(
+            (self.cost_of_insurance > 0) & (self.cost_of_insurance < _LEAST),
+            "cost_of_insurance",
+            "this is a share of the death rate, not a rate of charge; to charge the basis's mortality, write 100%",
+        )
         return super().reviewed(review)
 
     def _insurance_rates(self, assumptions: Assumptions) -> Floats:
         """Shaped (policies, months)."""
         charged = self.death_rates(assumptions.each(Assumptions.as_charged), self.months)
         rates = self.cost_of_insurance[:, None] * charged * (self.months < self.remaining[:, None])
-        beyond_fund = np.maximum(self.death_benefit_share - 1, 1e-100)[:, None]
-        return np.minimum(rates, _MOST_OF_FUND / beyond_fund)
+        most = _MOST_OF_FUND / np.maximum(self.death_benefit_share - 1, 1e-100)[:, None]
+        is_gone = np.cumsum(rates >= most, axis=1) - (rates >= most) > 0  # an earlier month took the whole fund
+        return np.minimum(rates, most) * ~is_gone
 
     def calendar(self, assumptions: Assumptions) -> dict[str, Array]:
         rates = self._insurance_rates(assumptions) if self.cost_of_insurance.any() else np.zeros(1)

@@ -38,5 +38,11 @@ class MinimumValue(IndexedAccount):
     def aged(self, state: State, months: int) -> Self:
         return replace(super().aged(state, months), maturity_guarantee=self._rolled_up(months))
 
+    def standing_terms(self) -> list[str]:
+        return [*super().standing_terms(), "maturity_guarantee"]
+
+    def guaranteed_amounts(self) -> dict[str, Floats]:
+        return super().guaranteed_amounts() | {"maturity_guarantee": self.maturity_guarantee}
+
     def credits(self) -> Credits:
         return replace(super().credits(), minimum=self.minimum_value)

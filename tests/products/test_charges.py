@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import valuation
-from tests.builders import annuity, bare_basis, black_put, values
+from tests.builders import MAKEHAM, annuity, bare_basis, black_put, values
 
 FLAT = {"decrements": {"mortality": "makeham(a=0.05, b=1e-30, c=1.1)"}}
 DYING = 1 - np.exp(-0.05 / 12)
@@ -55,3 +55,10 @@ def test_the_cost_of_insurance_follows_a_sensitivity_but_not_a_capital_shock():
     basis = bare_basis(**FLAT, sensitivities={"More": {"mortality": 0.15}}, stress={"symmetric_adjustment": 0})
     losses = valuation.stress(policy, basis).table.set_index("stress")["loss"]
     assert abs(losses["More"]) < 0.05 < 3 < losses["mortality"]
+
+
+@pytest.mark.parametrize("cover", [{"death_guarantee": 300}, {"death_benefit_share": 2.5}])
+def test_insurance_for_life_meets_the_standard_though_its_last_charges_take_the_whole_fund(cover):
+    policy = annuity(maturity_guarantee=None, age=45, term_months="whole life", cost_of_insurance=1, **cover)
+    basis = bare_basis(decrements={"mortality": MAKEHAM, "mortality_multiplier": 1.1, "lapse": 0.03})
+    assert valuation.value(policy, basis).summary["checks_passed"]

@@ -60,7 +60,7 @@ def _carry(chain: PayingChain, exponent: Exponent, discount: Floats, money: floa
 
     errors = refine(values_on, allowance, _LEAST_POINTS, _COST_OF_A_STEP * len(steps.steps), rough=True)[1]
     in_money = unit if chain.counts_money_in_unit else float(chain.unit is None)
-    held_when_empty = EMPTY * steps.take.max() * in_money * (in_force @ discount[1:])
+    held_when_empty = EMPTY * steps.usual_take * in_money * (in_force @ discount[1:])
     return Carried(flows, in_force, float(errors.max() + held_when_empty))
 
 

@@ -138,7 +138,9 @@ def _reconciled(flows: Flows, estimates: Totals, market: Market) -> Flows:
     """The sample's cash flows, each group moved in proportion until it discounts to its estimate."""
     sizes = {name: np.abs(flow) for name, flow in flows.items()}
     values, weights = present_values(flows, market.curve), present_values(sizes, market.curve)
-    moved: Flows = {}
+    # A fund that pays no benefit on any path has gone in charges, so the noise in its gains belongs with those.
+    unpaid = np.where(total(weights, BENEFITS) > 0, 0.0, estimates.benefits)
+    estimates, moved = estimates._replace(charges=estimates.charges + unpaid), dict[str, Floats]()
     for group, names in _GROUPS.items():
         gap, weight = getattr(estimates, group) - total(values, names), total(weights, names)
         share = np.divide(gap, weight, out=np.zeros(len(gap)), where=weight > 0)[:, None]

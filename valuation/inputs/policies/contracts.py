@@ -26,7 +26,10 @@ class _Review:
     warnings: dict[str, list[Ints]] = field(default_factory=dict)
 
     def blank(self, name: str) -> Bools:
-        return pd.isna(self.values[name][self.rows]) & ~self.table.faulted(name)[self.rows]
+        return pd.isna(self.values[name][self.rows]) & ~self.is_faulty(name)
+
+    def is_faulty(self, name: str) -> Bools:
+        return self.table.faulted(name)[self.rows]
 
     def dashed(self, name: str, rows: Bools) -> Bools:
         return np.isin(self.rows, self.table.dashes(name, self.rows[rows]))
@@ -37,7 +40,7 @@ class _Review:
         for alike in (asked[places] for places in groups(pd.factorize(cells[asked])[0])):
             found[alike] = at_ages(cells[alike[0]], ages[alike])
         for row in asked[np.isnan(found[asked])].tolist():
-            fault = f"the list starts at age {cells[row][0]:g}, but this policy needs it at age {ages[row]:.4g}"
+            fault = f"the list has no band for age {ages[row]:.4g}, at which this policy needs it"
             self.table.reject([self.rows[row]], name, f"{fault}; add a band, or check the age")
         return found
 
@@ -59,9 +62,9 @@ def _held(term: Term, cells: Array) -> Array:
     """As `declared` promises."""
     if term.many:
         return _by_policy_year(cells, term.default)
-    if term.by_age:  # a list's last figure stands in until the age is known
+    if term.by_age:  # a list's first figure stands in until the age is known
         codes, distinct = pd.factorize(cells)
-        return np.array([*(np.ravel(value)[-1] for value in distinct), np.nan])[codes]
+        return np.array([*(np.ravel(value)[:2][-1] for value in distinct), np.nan])[codes]
     if term.default is None:
         return cells
     filled = np.where(pd.isna(cells), term.default, cells)

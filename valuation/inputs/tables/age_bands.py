@@ -7,15 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from models.assumptions import BIRTHDAY
 from models.core import Floats
 from models.mortality import LIMITING_AGE
+from products.contract.terms import LONGEST_LIKELY_TERM
 from valuation.inputs.files.cells import BadCell, text_of
 
-_AGE = r"\d+(?:[.,]\d+)?"
+_AGE = r"\d+(?:[.,]\d+|½)?"
 _BAND = re.compile(rf"(?:from |age )*({_AGE})\s*(?:\+|(?:-|\u2013|to)\s*({_AGE}))?\s*[:=]\s*(.+)", re.I)
 _BETWEEN = re.compile(r"[;\n]|,\s+|(?<=%),|,(?=\d+\s*\+?[:=])")
 _MEND = "write each age from which a figure applies, as in 60: 4%; 65: 5%"
-_BIRTHDAY = 1e-9
 
 
 def is_by_age(cell: Any) -> bool:
@@ -38,7 +39,7 @@ def parse_bands(cell: Any, figure_of: Callable[[str], float]) -> tuple[float, ..
     for text in band_texts(cell) or [""]:
         if not (match := _BAND.fullmatch(text)):
             raise BadCell(f"{text!r} is not a band; {_MEND}")
-        first, last = (float((age or "nan").replace(",", ".")) for age in match.groups()[:2])
+        first, last = (float((age or "nan").replace(",", ".").replace("½", ".5")) for age in match.groups()[:2])
         if first > LIMITING_AGE:
             raise BadCell(f"{first:g} is not an age; {_MEND}")
         bands.append((first, last, figure_of(match[3])))
@@ -46,17 +47,22 @@ def parse_bands(cell: Any, figure_of: Callable[[str], float]) -> tuple[float, ..
     for (first, last, _), (following, *_) in pairwise(bands):
         if following == first or following < last or following > last + 1:
             raise BadCell(f"the bands from {first:g} and {following:g} overlap or leave a gap; {_MEND}")
+    if 0 < bands[-1][0] < LONGEST_LIKELY_TERM:
+        raise BadCell(f"these look like policy years, not ages; {_MEND}")
     if bands[-1][1] < LIMITING_AGE:
-        raise BadCell(f"nothing is given beyond age {bands[-1][1]:g}; {_MEND}")
+        bands.append((bands[-1][1] + 1, np.nan, np.nan))
     return tuple(number for first, _, figure in bands for number in (first, figure))
 
 
 def at_ages(value: float | tuple[float, ...], ages: Floats) -> Floats:
-    """NaN below the first band."""
+    """NaN outside the bands."""
     if not isinstance(value, tuple):
         return np.full(len(ages), value)
-    return np.append(np.nan, value[1::2])[np.searchsorted(value[::2], ages + _BIRTHDAY)]
+    return np.append(np.nan, value[1::2])[np.searchsorted(value[::2], ages + BIRTHDAY)]
 
 
 def as_text(value: tuple[float, ...], show: Callable[[float], str]) -> str:
-    return "; ".join(f"{age:g}: {show(figure)}" for age, figure in zip(value[::2], value[1::2], strict=True))
+    return "; ".join(
+        f"{age:g}: {'none' if np.isnan(figure) else show(figure)}"
+        for age, figure in zip(value[::2], value[1::2], strict=True)
+    )

@@ -201,7 +201,7 @@ class Table:
         if name not in self.unsettled_units or self.conversions[name].unit.parts != 100:
             return
         bare = [row for row in rows[~pd.isna(values[rows])].tolist() if not has_own_scale(text_of(cells[row]))]
-        sizes = np.array([np.abs(column.figures(values[row])).max() for row in bare])
+        sizes = np.array([np.nanmax(np.abs(column.figures(values[row]))) for row in bare])
         if sizes.size and 0 < (largest := sizes.max()) < column.least_in_percent:
             key = self.unsettled_units[name]
             fault = (
@@ -216,7 +216,7 @@ class Table:
             self._parse(column, np.flatnonzero(rows & is_formatted), values, are_formatted=True)
         self._parse(column, np.flatnonzero(rows & ~is_formatted), values)
         if column.by_age:
-            values = np.array([np.nan if value is None else np.max(column.figures(value)) for value in values])
+            values = np.array([np.nan if value is None else np.nanmax(column.figures(value)) for value in values])
         if values.dtype == float:
             odd = rows & np.isfinite(values) & ((values > column.unusual) | (values < column.unusually_low))
             if odd.any():

@@ -75,7 +75,7 @@ def _read(outlook: Outlook, coarseness: float, part: _Part) -> tuple[dict[bool, 
     months = [month for month in outlook.dates if month < len(schedule.growth)]
     netted = net_puts(schedule, counts, months, monthly_variances(outlook, part.mix), coarseness)
     margins = {False: Margins.of(schedule, counts, outlook)}
-    if schedule.beyond_fund:
+    if schedule.on_top:
         margins[True] = Margins.of_options(schedule, counts, outlook)
     return margins, {_Home(part.mix, month, kind): each for month, kind, each in netted}
 

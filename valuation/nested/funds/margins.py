@@ -47,7 +47,7 @@ class Margins:
     @classmethod
     def of_options(cls, schedule: FundSchedule, counts: Floats, outlook: Outlook) -> Self:
         """What exits are paid as a share on top of the fund."""
-        shares = counts[:, None] * sum(schedule.beyond_fund.values())
+        shares = counts[:, None] * sum(schedule.on_top.values())
         at_end, none = -shares * schedule.carried * schedule.discount[1:], np.zeros(shares.shape)
         return cls._netted(schedule, outlook, none[0], (none, at_end, none), 0.0)
 

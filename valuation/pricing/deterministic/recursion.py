@@ -14,7 +14,7 @@ from products.blocks.chain import Chain
 from valuation.pricing.deterministic.forward import Moves, Outcome, Requests, Waves, carry_forward
 from valuation.pricing.deterministic.grid import TINY, Exponent, Grid, Span, refine
 
-EMPTY = 1e-6  # a state of zero has no logarithm, so it is held at this share of the largest amount taken
+EMPTY = 1e-6  # a state of zero has no logarithm, so it is held at this share of what is usually taken
 CERTAIN = 1e-9  # a log return with a smaller standard deviation is taken as known
 
 # Limits that keep Chernoff's bound finite at a trial power whose moment is huge or infinite.
@@ -101,9 +101,8 @@ def chain_range(chain: Chain, exponent: Exponent, chance: float) -> tuple[float,
             low = min(low, deepest_fall + np.log(np.minimum(carry[0, 1:], 1)).sum() + math.log(min(add[0, 0], 1)))
     if chain.take.any():
         # An empty state still takes one increment before the next map returns it to its place.
-        most_taken = chain.take.max()
-        low = math.log(EMPTY * most_taken) + exponent.span(chain.steps.max(), chance).low
-        high = max(high, math.log(most_taken))
+        low = math.log(EMPTY * chain.usual_take) + exponent.span(chain.steps.max(), chance).low
+        high = max(high, math.log(chain.take.max()))
     padding = _PADDING * (high - low)
     return low - padding, high + padding
 
@@ -128,7 +127,7 @@ def _run(
         leaving=packed(chain.leaving),
         spared=packed(chain.spared),
         most_lift=math.exp(_top_at_a_reset(chain, exponent, _BEYOND_A_RESET)) if chain.lifts else 1.0,
-        least=EMPTY * float(chain.take.max()),
+        least=EMPTY * chain.usual_take,
     )
     frequencies = grid.frequencies
     exponents = np.asarray(exponent.cumulant(-1j * frequencies), complex)
