@@ -7,6 +7,8 @@ import numpy as np
 
 from models.core import Floats, require
 
+WHOLE_YEARS = np.arange(1.0, 151.0)  # at which an extrapolated or a shocked curve is held
+
 
 @dataclass(frozen=True)
 class Curve:
@@ -91,5 +93,5 @@ class SmithWilson:
         return (1 + self.ultimate_forward_rate) * excess ** (-1 / years) - 1
 
     def curve(self) -> Curve:
-        years = np.union1d(self.maturities, np.arange(1.0, 151.0))
+        years = np.union1d(self.maturities, WHOLE_YEARS)
         return Curve.from_annual(years, self.annual_rates(years))

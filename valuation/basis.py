@@ -12,6 +12,7 @@ from models.factors import DEFAULT_BOND_TERM, Factors
 from models.market import Market
 from models.measures import Measure
 from models.processes import Brownian, Process
+from models.smoothing import Extrapolation
 from scenarios.real_world import RealWorld
 from scenarios.stresses import Shock
 from valuation.dialect import Dialect
@@ -64,6 +65,10 @@ class Basis:
     bond_term: float = DEFAULT_BOND_TERM
     scenario_columns: dict[str, str] = field(default_factory=dict)
     funds: Funds | None = None  # None where the basis does not speak of funds, so that a column `fund` is not read
+    extrapolation: Extrapolation | None = None
+    other_curves: tuple[Curve, Curve | None] | None = None  # the curve and the basic one, by the other extrapolation
+    compared_rules: tuple[Path, ...] = ()
+    revalues_risk_margin: bool = False
 
     @cached_property
     def market(self) -> Market:
@@ -102,6 +107,20 @@ class Basis:
             factors=market.factors,
             assumptions=assumptions,
         )
+
+    def extrapolated_by(self, method: Extrapolation) -> Self:
+        """Itself, if its curve is not one that can be extrapolated so."""
+        if method == self.extrapolation or self.other_curves is None:
+            return self
+        curve, basic = self.other_curves
+        return replace(self, curve=curve, basic_curve=basic, extrapolation=method, other_curves=None)
+
+    def after(self, months: int) -> Self:
+        """As it stands at a later date if rates follow their forwards, and nothing else has changed."""
+        if not months:
+            return self
+        curve, basic = self.curve.seen_from(months / 12), self.basic_curve and self.basic_curve.seen_from(months / 12)
+        return replace(self, curve=curve, basic_curve=basic, assumptions=self.assumptions.after(months / 12))
 
     def shocked(self, shock: Shock) -> Self:
         """A rate shock refits the measure, as a basis edited by hand would. A volatility shock scales the result."""

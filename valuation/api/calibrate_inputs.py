@@ -12,7 +12,8 @@ import pandas as pd
 from models.curves import Curve
 from valuation.basis import Basis
 from valuation.dialect import Dialect, squash
-from valuation.inputs.basis.builder import BasisBuilder, read_toml
+from valuation.inputs.basis.builder import BasisBuilder
+from valuation.inputs.basis.toml_file import read_toml
 from valuation.inputs.files.sources import Reading
 from valuation.inputs.loading import BasisSource, load_basis
 from valuation.inputs.market.curves import read_spot_rates
@@ -72,5 +73,5 @@ def read_inputs(
     dates = QuoteDate(_as_date(quote_date), read.assumptions.valuation_date if read else None)
     rates = read.curve if read else None
     if curve is not None:
-        rates = Curve.from_annual(*read_spot_rates(curve, reading, today=dates.given or dates.of_basis))
+        rates = Curve.from_annual(*read_spot_rates(curve, reading, today=dates.given or dates.of_basis)[:2])
     return CalibrationInputs(read_market_data(data, reading, per_year, dates), read, rates, reading)

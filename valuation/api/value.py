@@ -82,11 +82,7 @@ def value(
         values = on_set.values if on_set else portfolio.value_book(book, resolved, engine, run.settings)
         columns = {"fund_value": book.fund_values} | reported(values.columns)
         columns |= portfolio.greeks(book, resolved, engine, run.settings) if greeks else {}
-        finite = np.isfinite([*columns.values(), values.columns["error"]]).all(axis=0)
-        require(
-            finite.all(),
-            f"policy {book.labels['policy_id'].iat[finite.argmin()]} has no finite value; check its amounts and rates",
-        )
+        portfolio.require_finite(book, columns | {"error": values.columns["error"]})
         table = book.labels.assign(**columns, engine=values.engines, error=values.columns["error"])
         used = table["engine"].value_counts().to_dict()
         if engine != AUTO and set(used) != {engine}:

@@ -38,6 +38,7 @@ def call(function: str, given: dict[str, Any], show: Any = None, **changes: Any)
         )
 
     inputs = [value for name, value in given.items() if isinstance(value, Path) and name not in _OUTPUT_OPTIONS]
+    inputs += given.get("rules") or []
     outputs = Outputs(given["out"], given.get("scenarios_out"), given["as_json"], show)
     run_job(job, inputs, outputs, given["strict"])
 
@@ -213,7 +214,11 @@ def alm(
 def stress(
     policies: o.Policies,
     basis: o.BasisFile = None,
-    rules: Annotated[Path | None, option("A rule file in place of the Solvency II standard formula.")] = None,
+    rules: Annotated[
+        list[Path] | None,
+        option("solvency2, solvency2-2027, solvency-uk or a rule file. Repeat it to set rules side by side."),
+    ] = None,
+    risk_margin: Annotated[str | None, option("drivers, or full to revalue in every later year.")] = None,
     symmetric_adjustment: Annotated[float | None, option("Added to the equity shock, such as 0.05.")] = None,
     engine: o.EngineName = "auto",
     premiums: o.Premiums = None,
@@ -232,7 +237,7 @@ def stress(
     units: o.Units = None,
     ignore: o.Ignored = None,
 ) -> None:
-    """Run sensitivities and standard-formula capital."""
+    """Run sensitivities, standard-formula capital, the risk margin and the balance sheet."""
     call("stress", locals())
 
 

@@ -9,7 +9,8 @@ from typing import Any
 from valuation.basis import Basis, Funds
 from valuation.book import Book
 from valuation.dialect import Dialect
-from valuation.inputs.basis.builder import BasisBuilder, read_toml
+from valuation.inputs.basis.builder import BasisBuilder
+from valuation.inputs.basis.toml_file import read_toml
 from valuation.inputs.basis.workbook import InputWorkbook
 from valuation.inputs.files.sources import Reading
 from valuation.inputs.files.workbook_file import WorkbookFile, is_workbook

@@ -1,13 +1,14 @@
 """The valuation of a whole book, with its Greeks."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain
 
 import numpy as np
 
-from models.core import Floats, Objects
+from models.core import Floats, ModelError, Objects
 from models.curves import Curve
 from products.blocks.flows import FLOWS
 from products.contract.contracts import Contracts
@@ -31,23 +32,28 @@ _BASIS_POINT, _VOLATILITY_POINT = 1e-4, 0.01
 
 @dataclass(frozen=True, eq=False)
 class BookValues:
-    """Columns for whole rows, in input order, and the book's expected FLOWS by month."""
+    """Columns for whole rows, in input order, and the book's expected FLOWS by month. `beside` is the sum of what
+    was asked of each part beside its values."""
 
     columns: dict[str, Floats]
     engines: Objects
     flows: Floats
+    beside: Floats | None = None
 
 
-def _summed(valued: Valued, contracts: Contracts, curve: Curve) -> tuple[dict[str, Floats], str, Floats]:
-    """The columns for whole rows, the engine, and the FLOWS of all the rows."""
+Beside = Callable[[Contracts, Valued], Floats]  # of one shape for all parts
+
+
+def _summed(valued: Valued, contracts: Contracts, curve: Curve, beside: Beside | None) -> BookValues:
     count, nothing = contracts.count, np.zeros(len(contracts.months))
     columns: dict[str, Floats] = {name: values * count for name, values in valued.columns(curve).items()}
     flows = np.array([count @ valued.flows[name] if name in valued.flows else nothing for name in FLOWS])
-    return columns, valued.engine, flows
+    return BookValues(columns, np.array([valued.engine], object), flows, beside(contracts, valued) if beside else None)
 
 
-def _value_part(valuer: Valuer, part: Part) -> list[tuple[dict[str, Floats], str, Floats]]:
-    return [_summed(*pair, valuer.market.curve) for pair in zip(valuer.value_part(part), part.members, strict=True)]
+def _value_part(valuer: Valuer, beside: Beside | None, part: Part) -> list[BookValues]:
+    pairs = zip(valuer.value_part(part), part.members, strict=True)
+    return [_summed(valued, contracts, valuer.market.curve, beside) for valued, contracts in pairs]
 
 
 def valuer_for(basis: Basis, engine: str, settings: Settings, tightness: float = 0.5) -> Valuer:
@@ -57,7 +63,13 @@ def valuer_for(basis: Basis, engine: str, settings: Settings, tightness: float =
 
 
 def value_book(
-    book: Book, basis: Basis, engine: str, settings: Settings, tightness: float = 0.5, stage: str = "Valuing"
+    book: Book,
+    basis: Basis,
+    engine: str,
+    settings: Settings,
+    tightness: float = 0.5,
+    stage: str = "Valuing",
+    beside: Beside | None = None,
 ) -> BookValues:
     valuer = valuer_for(basis, engine, settings, tightness)
     parts = partition(book, valuer)
@@ -65,14 +77,23 @@ def value_book(
     columns: dict[str, Floats] = {name: np.zeros(len(book)) for name in names}
     engines = np.empty(len(book), object)
     flows = np.zeros((len(FLOWS), int(book.remaining.max(initial=0))))
-    found = chain.from_iterable(settings.workers.map(partial(_value_part, valuer), parts, stage))
+    found = chain.from_iterable(settings.workers.map(partial(_value_part, valuer, beside), parts, stage))
     members = (contracts for part in parts for contracts in part.members)
-    for contracts, (values, used, monthly) in zip(members, found, strict=True):
-        for name, column in values.items():
+    besides = []
+    for contracts, own in zip(members, found, strict=True):
+        for name, column in own.columns.items():
             columns[name][contracts.row] = column
-        engines[contracts.row] = used
-        flows[:, : monthly.shape[1]] += monthly
-    return BookValues(columns, engines, flows)
+        engines[contracts.row] = own.engines
+        flows[:, : own.flows.shape[1]] += own.flows
+        besides.append(own.beside)
+    return BookValues(columns, engines, flows, np.sum(np.array(besides), axis=0) if beside else None)
+
+
+def require_finite(book: Book, columns: dict[str, Floats]) -> None:
+    is_finite = np.isfinite(list(columns.values())).all(axis=0)
+    if not is_finite.all():
+        policy = book.labels["policy_id"].iat[is_finite.argmin()]
+        raise ModelError(f"policy {policy} has no finite value; check its amounts and rates")
 
 
 def greeks(book: Book, basis: Basis, engine: str, settings: Settings) -> dict[str, Floats]:

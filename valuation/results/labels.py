@@ -21,6 +21,8 @@ _LABELS = {
     "surplus_effectiveness": "Hedge effectiveness on the surplus",
     "surplus_sd": "Standard deviation of its present value",
     "own_funds_loss": "Fall in own funds",
+    "asset_loss": "Fall in assets",
+    "net_capital": "Net of assets",
     "lbsc_raw_bias": "LBSC bias",
     "volatility_rmse": "Volatility RMSE",
     "delta_hedged": "Delta-hedged",
@@ -53,6 +55,8 @@ def number_format(name: str, size: float, whole: bool) -> str:
     name = name.lower().replace("_", " ")
     if _PLAIN.match(name):
         return "0"
+    if name.startswith("solvency ratio"):
+        return "0%"
     if _PERCENT.search(name) and size < _LARGEST_SHARE:
         return "0.00%"
     if _SMALL.match(name):
@@ -80,7 +84,7 @@ def as_shown(name: str, value: Any) -> str:
         return f"{value:.1e}"
     form = number_format(name, abs(value), float(value).is_integer())
     if "%" in form:
-        return f"{value:.2%}"
+        return f"{value:.2%}" if "." in form else f"{value:.0%}"
     if "E" in form:
         return f"{value:.2e}"
     separator = "," if "," in form else ""

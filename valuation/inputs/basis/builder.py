@@ -1,7 +1,5 @@
 """From a basis's keys, and the files that they name, to a Basis."""
 
-import re
-import tomllib
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
@@ -10,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from models.core import ModelError
-from models.curves import Curve, SmithWilson
+from models.curves import Curve
 from models.factors import Factors
 from models.market import Market
 from models.measures import Measure
@@ -23,7 +21,9 @@ from scenarios.stresses import Shock
 from valuation.basis import AssetPlan, Basis, Funds
 from valuation.dialect import Dialect, folded, squash
 from valuation.inputs.basis.assumptions import AssumptionsBuilder
+from valuation.inputs.basis.curve import OF_A_TABLE, CurveBuilder, method_of, review_extrapolation
 from valuation.inputs.basis.funds import funds_in_keys, spell_funds
+from valuation.inputs.basis.rules import rule_file
 from valuation.inputs.files.sources import Reading, Sheet
 from valuation.inputs.market.curves import read_spot_rates
 from valuation.inputs.market.factors import FACTOR_COLUMNS, factor_faults, factors_of
@@ -41,20 +41,6 @@ _SAME_RISK = {
     "real_world.rate_volatility": "market.rate_model",
     "real_world.volatility_of_volatility": "market.activity",
 }
-
-
-def read_toml(path: Path, reading: Reading) -> dict[str, Any]:
-    text = re.sub("\r\n?", "\n", reading.text(path)).rstrip("\0\x1a")
-    text = re.sub(r"(?m)^[^\n\"']+", lambda bare: bare[0].replace("\u00a0", " "), text)  # as pasted from a web page
-    try:
-        return tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        number = re.search(r"line (\d+)", str(error))
-        line = text.split("\n")[int(number[1]) - 1].strip() if number else ""
-        mend = 'put text and percentages in straight quotes, as in "3%", use a decimal point, and write paths with /'
-        reading.fail(
-            f"this is not valid TOML ({error}); {mend}", path, row=int(number[1]) if number else None, value=line
-        )
 
 
 def _as_written(name: str, value: Any) -> Any:
@@ -97,26 +83,20 @@ class BasisBuilder:
             return given
         return self.sheets.get(squash(given)) or self.folder / given.replace("\\", "/")
 
-    def _curve(self, adjusted: bool) -> Curve | None:
+    def _curves(self, adjusted: bool) -> tuple[Curve | None, Curve | None]:
+        """The basis's own, and that by the other method of extrapolation."""
         s = self.settings
         if ("market.rate" in s.places) == ("market.curve" in s.places):
             s.fault("market.rate", "give either market.rate or market.curve", self.file)
-            return None
+            return None, None
         if "market.curve" not in s.given:
-            for key in ("curve_name", "volatility_adjustment", "ultimate_forward_rate", "last_liquid_point"):
+            for key in OF_A_TABLE:
                 if s[f"market.{key}"]:
                     s.fault(f"market.{key}", "this needs market.curve, not a flat rate; remove it")
-            return Curve.flat(s["market.rate"]) if "market.rate" in s.given else None
+            return Curve.flat(s["market.rate"]) if "market.rate" in s.given else None, None
         choice = (s["market.curve_name"], adjusted, s["valuation_date"])
-        maturities, rates = read_spot_rates(self._source("market.curve"), self.reading, *choice)
-        liquid = maturities <= max(s["market.last_liquid_point"] or maturities[-1], maturities[0])
-        if s["market.ultimate_forward_rate"] is not None:
-            return SmithWilson.fit(
-                maturities[liquid], rates[liquid], s["market.ultimate_forward_rate"], s["market.smith_wilson_alpha"]
-            ).curve()
-        if s["market.smith_wilson_alpha"]:
-            s.fault("market.smith_wilson_alpha", "this needs market.ultimate_forward_rate")
-        return Curve.from_annual(maturities[liquid], rates[liquid])
+        builder = CurveBuilder(s, read_spot_rates(self._source("market.curve"), self.reading, *choice))
+        return builder.own(), builder.by_the_other_method()
 
     def _mortality(self, s: Settings) -> tuple[Mortality, ...]:
         return MortalityBuilder(s, self.reading, partial(self._source, settings=s), self.sheets).build()
@@ -198,8 +178,10 @@ class BasisBuilder:
             s.fault("market.model", "give the process, such as vg(sigma=0.2, nu=0.25, theta=-0.2)", self.file)
         process = s["market.model"] and self._attempt("market.model", lambda: self._process("market.model"))
         adjusted, measure = bool(s["market.volatility_adjustment"]), Measure(s["market.measure"])
-        curve = self._attempt("market.curve", lambda: self._curve(adjusted))
-        basic_curve = self._attempt("market.curve", lambda: self._curve(False)) if curve and adjusted else None
+        review_extrapolation(s)
+        curve, other = self._attempt("market.curve", partial(self._curves, adjusted)) or (None, None)
+        basic = self._attempt("market.curve", partial(self._curves, False)) if curve and adjusted else None
+        basic_curve, other_basic = basic or (None, None)
         if process:
             self._attempt(
                 "market.model",
@@ -214,6 +196,7 @@ class BasisBuilder:
         factors = self._factors()
         real_world, assets = self._attempt("real_world", self._real_world), self._attempt("alm", self._assets)
         reading.finish()
+        assert curve
         from_tables = {
             f"plans.{plan}.{name}": _as_written(name, value)
             for plan, terms in {**plans, **listed}.items()
@@ -231,7 +214,7 @@ class BasisBuilder:
             assets,
             {name: Shock(**moves) for name, moves in {**sensitivities, **s.named["sensitivities"]}.items()},
             s["stress.symmetric_adjustment"],
-            self.folder / s["stress.rules"] if s["stress.rules"] else None,
+            rule_file(s["stress.rules"], self.folder) if s["stress.rules"] else None,
             {**plans, **listed, **s.named["plans"]},
             s.columns,
             self.dialect,
@@ -243,4 +226,8 @@ class BasisBuilder:
             s["market.bond_term"],
             s.scenario_columns,
             funds,
+            extrapolation=method_of(s),
+            other_curves=other and (other, other_basic),
+            compared_rules=tuple(rule_file(name, self.folder) for name in s["stress.compare_with"] or ()),
+            revalues_risk_margin=s["stress.risk_margin"] == "full",
         )

@@ -2,11 +2,12 @@
 
 import re
 from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 
 from models.core import Floats
-from products.contract.terms import Kind
+from products.contract.terms import ALL, Kind
 from valuation.dialect import squash
 from valuation.inputs.files.cells import text_of
 from valuation.inputs.files.sources import Reading, Sheet
@@ -40,6 +41,15 @@ CURVE_COLUMNS = (
         remarks=f"spot|zero(?:-? ?coupon)?|risk-? ?free|{CURRENCY_CODES}",
         aliases=("spot", "spot_rate", "zero_rate", "yield"),
     ),
+    Column(
+        "llfr_weight",
+        Kind.RATE,
+        "Of this maturity in the last liquid forward rate, under extrapolation from a first smoothing point",
+        "share",
+        high=1,
+        bare_limit=ALL,
+        dash_is_zero=True,
+    ),
 )
 # A long table of several months' Smith-Wilson calibrations, whose `spot` items are the published rates.
 _DATED = (
@@ -51,6 +61,14 @@ _DATED = (
 _LAYOUT = Layout((*CURVE_COLUMNS, *_DATED, *par_columns(CURVE_COLUMNS[1])), "Curve")
 _EIOPA_SHEETS = {False: "RFR_spot_no_VA", True: "RFR_spot_with_VA"}
 _FORMER_NAMES = {"czechrepublic": "czechia", "turkey": "türkiye", "republicofkorea": "southkorea"}
+
+
+class CurvePoints(NamedTuple):
+    """Increasing maturities, their annually compounded rates, and their weights in the last liquid forward rate."""
+
+    maturities: Floats
+    rates: Floats
+    weights: Floats
 
 
 def _eiopa_table(sheet: Sheet, name: str | None, today: date | None, reading: Reading) -> Table:
@@ -106,8 +124,8 @@ def _titles(opened: list[Sheet], table: Table) -> list[str]:
 
 def read_spot_rates(
     source: Source, reading: Reading, name: str | None = None, adjusted: bool = False, today: date | None = None
-) -> tuple[Floats, Floats]:
-    """Increasing maturities and their annually compounded rates. `adjusted` takes EIOPA's volatility adjustment."""
+) -> CurvePoints:
+    """`adjusted` takes EIOPA's volatility adjustment."""
     opened = open_source(source, reading)
     sheets = {squash(sheet.name): sheet for sheet in opened} if isinstance(opened, list) else {}
     eiopa = any(squash(title) in sheets for title in _EIOPA_SHEETS.values())
@@ -119,10 +137,13 @@ def read_spot_rates(
         table = read_table(opened, _LAYOUT, reading)
         if adjusted or (name and "item" not in table):
             reading.fail("curve_name and volatility_adjustment apply to EIOPA workbooks only; remove them", table.file)
+    weights = np.nan_to_num(table.read("llfr_weight"))
     if holds_par_rates(table):
-        return bootstrapped_rates(table)
+        maturities, rates, order = bootstrapped_rates(table)
+        return CurvePoints(maturities, rates, weights[order])
     if "item" in table:
         maturities, rates = _dated_rates(table, name, today)
+        weights = np.zeros(len(rates))
     else:
         maturities, rates = table.read_required("maturity"), table.read_required("rate")
         table.reject_repeats("maturity", maturities, "maturity")
@@ -130,4 +151,4 @@ def read_spot_rates(
             note_signs_of_par_rates(table, _titles(opened, table) if isinstance(opened, list) else [])
     reading.finish()
     order = np.argsort(maturities)
-    return maturities[order], rates[order]
+    return CurvePoints(maturities[order], rates[order], weights[order])

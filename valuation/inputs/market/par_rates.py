@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from models.core import Floats, ModelError
+from models.core import Floats, Ints, ModelError
 from models.curves import Curve
 from models.swaps import extended_to_par
 from products.contract.terms import Kind
@@ -86,8 +86,8 @@ def _accrual_scales(table: Table) -> Floats:
     return scales
 
 
-def bootstrapped_rates(table: Table) -> tuple[Floats, Floats]:
-    """Increasing maturities, and the annually compounded spot rates at which every swap is worth nothing."""
+def bootstrapped_rates(table: Table) -> tuple[Floats, Floats, Ints]:
+    """Increasing maturities, the annually compounded spot rates at which each swap is worth 0, and their rows."""
     name = "par_rate" if "par_rate" in table else "value"
     table.declared = table.declared | {"value": replace(table.declared["par_rate"], name="value")}
     is_keyed = "quote" in table and "maturity" not in table
@@ -110,4 +110,4 @@ def bootstrapped_rates(table: Table) -> tuple[Floats, Floats]:
     assumed = {column: words for column, words in defaults.items() if column not in table}
     leg = f", with {' and '.join(assumed.values())}; a column {' or '.join(assumed)} can say otherwise"
     table.reading.notes.append(f"{table.title}: read as par swap rates and bootstrapped{leg if assumed else ''}")
-    return np.array(curve.maturities), np.expm1(curve.rates)
+    return np.array(curve.maturities), np.expm1(curve.rates), np.argsort(terms)

@@ -9,9 +9,12 @@ from typing import Any
 
 import pandas as pd
 
+from models.assumptions import SEXES
 from models.factors import DEFAULT_BOND_TERM
 from models.measures import Measure
+from models.smoothing import CONVERGENCE, FIRST_SMOOTHING_POINT, Extrapolation
 from products.contract.terms import ALL, MAX_YEARS, OF_FUND, Kind
+from templates import RULE_SETS
 from valuation.dialect import folded, squash
 from valuation.inputs.files.cells import BadCell, text_of
 from valuation.inputs.files.sources import Reading
@@ -63,12 +66,28 @@ SETTINGS = (
     Column(
         "market.ultimate_forward_rate",
         Kind.RATE,
-        "Extrapolate the curve to this rate by Smith-Wilson",
+        "Extrapolate the curve to this rate",
         "a year",
         high=0.2,
         unusual=0.08,
         aliases=("market.ufr",),
     ),
+    Column(
+        "market.extrapolation",
+        Kind.CHOICE,
+        "To the ultimate forward rate; blank is smith_wilson, and the 2027 rules take the other",
+        choices=tuple(Extrapolation),
+    ),
+    Column(
+        "market.first_smoothing_point",
+        Kind.NUMBER,
+        "Where that extrapolation starts; it must be a point of the curve",
+        "years",
+        FIRST_SMOOTHING_POINT,
+        low=1e-9,
+        high=150,
+    ),
+    Column("market.smoothing_alpha", Kind.RATE, "Its speed of convergence", "share", CONVERGENCE, low=0.01, high=0.99),
     Column(
         "market.smith_wilson_alpha", Kind.NUMBER, "Speed of convergence; blank follows EIOPA's rule", low=0.01, high=5
     ),
@@ -216,10 +235,18 @@ SETTINGS = (
         "share",
         low=-0.2,
         high=0.2,
-        unusual=0.1,
-        unusually_low=-0.1,
+        unusual=0.13,
+        unusually_low=-0.13,
     ),
-    Column("stress.rules", Kind.TEXT, "A rule file in place of the Solvency II standard formula"),
+    Column("stress.rules", Kind.TEXT, f"{', '.join(RULE_SETS)} or a rule file; blank is the first"),
+    Column("stress.compare_with", Kind.TEXT, "Further rules, to set beside those", many=True),
+    Column(
+        "stress.risk_margin",
+        Kind.CHOICE,
+        "How later capital is found: by drivers, or by full revaluation along the forward path",
+        default="drivers",
+        choices=("drivers", "full"),
+    ),
     Column("files.decimal", Kind.CHOICE, "Settles numbers such as 1,234", choices=("point", "comma")),
     Column("files.date_order", Kind.CHOICE, "Settles dates such as 03/04/2025", choices=("dmy", "mdy")),
     Column("files.encoding", Kind.TEXT, "Of text files that are not Unicode, such as cp1250"),
@@ -408,8 +435,8 @@ class Settings:
         """A set's key takes the place of the same one, and of its rivals: a table for both sexes and those by sex, or
         the switch of dynamic lapse and its terms."""
         own, changed = self.sets[name], copy.copy(self)
-        rivals = {key for key in self.given for mine in own if f"{mine}.".startswith(f"{key}.")}
-        rivals |= {key for key in self.given for mine in own if key in (f"{mine}.M", f"{mine}.F")}
+        rivals = {mine.rpartition(".")[0] for mine in own}  # as `mortality` is to `mortality.M`
+        rivals |= {f"{mine}.{sex}" for mine in own for sex in SEXES}
         changed.given = {key: value for key, value in self.given.items() if key not in rivals} | own
         changed.inherited, changed.shown = changed.given.keys() - own.keys(), {}
         changed._prefix = f"assumptions.{name}."

@@ -1,0 +1,1 @@
+"""Capital by a standard formula, the risk margin and own funds."""
