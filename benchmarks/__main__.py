@@ -3,7 +3,7 @@
 import platform
 import sys
 
-from benchmarks import engines, full_market, nested, portfolio, scenario_sets, variance
+from benchmarks import engines, full_market, nested, portfolio, risk_margin, scenario_sets, variance
 from valuation.workers import available_threads
 
 BENCHMARKS = {
@@ -17,6 +17,7 @@ BENCHMARKS = {
     "market": full_market.accuracy,
     "market-sample": full_market.sample,
     "sets": scenario_sets.large_set,
+    "risk-margin": risk_margin.gap_of_drivers,
     "lifelib": portfolio.beside_lifelib,
     "startup": portfolio.startup,
     "fourier": engines.fourier,

@@ -21,6 +21,7 @@ class Book:
     rejects: pd.DataFrame = field(default_factory=pd.DataFrame)
     sources: dict[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    has_ids: bool = True  # or else the rows are numbered
 
     @classmethod
     def of(cls, *contracts: Contracts) -> Self:

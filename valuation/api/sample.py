@@ -9,6 +9,9 @@ from templates import FULL_MARKET_BASIS, SAMPLE_BASIS, SAMPLE_POLICIES
 from valuation.api.risk import risk
 from valuation.api.running import DEFAULT_SEED
 from valuation.api.value import value
+from valuation.api.year_end import year_end_demo
+from valuation.problems import InputError
+from valuation.results.movement import Movement
 from valuation.results.value import Valuation
 from valuation.workers import Progress
 
@@ -20,10 +23,20 @@ def sample(*, full_market: bool = False) -> tuple[pd.DataFrame, Path]:
 
 
 def demo(
-    *, seed: int = DEFAULT_SEED, threads: int | None = None, progress: Progress | None = None, full_market: bool = False
-) -> Valuation:
+    *,
+    seed: int = DEFAULT_SEED,
+    threads: int | None = None,
+    progress: Progress | None = None,
+    full_market: bool = False,
+    year_end: bool = False,
+) -> Valuation | Movement:
     """The sample's valuation with Greeks, and its one-year risk. In the `full_market` it is the valuation with what
-    rates and volatility each add."""
+    rates and volatility each add. With `year_end` it is the analysis of a made-up year, and the closing balance sheet
+    under the present and the 2027 rules."""
+    if year_end and full_market:
+        raise InputError("the year end is shown in the plain market, so leave out --full-market or --year-end")
+    if year_end:
+        return year_end_demo(seed, threads, progress)
     if full_market:
         return value(
             SAMPLE_POLICIES, FULL_MARKET_BASIS, attribution=True, seed=seed, threads=threads, progress=progress

@@ -58,6 +58,16 @@ def _explain(error: Exception) -> str:
     return f"{type(error).__name__}: {error} (set FLOORLINE_DEBUG=1 for details)"
 
 
+def say_failure(error: Exception) -> None:
+    if not isinstance(error, InputError):
+        say(f"error: {_explain(error)}")
+        return
+    for note in error.notes:
+        say(f"warning: {note}")
+    many = len(error.problems) > 1
+    say(f"{len(error.problems):,} problems; nothing was written:\n{error}" if many else f"error: {error}")
+
+
 @contextmanager
 def guarded() -> Iterator[None]:
     """Exit status 2 for bad input and 1 for anything else, with no traceback unless FLOORLINE_DEBUG is set."""
@@ -66,10 +76,7 @@ def guarded() -> Iterator[None]:
         with warnings.catch_warnings(action="ignore", category=InputWarning):  # they are printed as notes
             yield
     except InputError as error:
-        for note in error.notes:
-            say(f"warning: {note}")
-        many = len(error.problems) > 1
-        say(f"{len(error.problems):,} problems; nothing was written:\n{error}" if many else f"error: {error}")
+        say_failure(error)
         sys.exit(BAD_INPUT)
     except typer.Exit:
         raise
@@ -78,5 +85,5 @@ def guarded() -> Iterator[None]:
     except Exception as error:
         if os.environ.get("FLOORLINE_DEBUG"):
             raise
-        say(f"error: {_explain(error)}")
+        say_failure(error)
         sys.exit(FAILURE)

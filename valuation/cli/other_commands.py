@@ -116,3 +116,15 @@ def doctor(
                 print("\n".join(f"{finding.status:<8}{finding.subject}: {finding.detail}" for finding in findings))
         failed = [finding.subject for finding in findings if finding.status == FAILED]
         raise typer.Exit(0 if not failed else 2 if all(subject.startswith("Workbook") for subject in failed) else 1)
+
+
+@app.command()
+def watch(
+    book: Annotated[Path, typer.Argument(help="A Floorline workbook.", show_default=False)],
+    out: Annotated[Path | None, option("Where each report goes; by default beside the workbook.")] = None,
+    threads: o.Threads = None,
+) -> None:
+    """Run the Start sheet's action each time the workbook is saved, with no add-in."""
+    from valuation.cli.watching import keep_running
+
+    keep_running(book, out, threads)

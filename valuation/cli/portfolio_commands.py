@@ -9,7 +9,7 @@ import valuation
 from valuation.cli import shared as o
 from valuation.cli.job import Outputs, run_job, run_writer
 from valuation.cli.shared import app, option
-from valuation.cli.terminal import print_table
+from valuation.cli.terminal import print_table, show_balance_sheet
 from valuation.dialect import Dialect
 from valuation.problems import InputError
 
@@ -43,11 +43,13 @@ def call(function: str, given: dict[str, Any], show: Any = None, **changes: Any)
     run_job(job, inputs, outputs, given["strict"])
 
 
+def _cross_checks(strict: bool, out: Path | None) -> bool:
+    return strict or (out is not None and out.suffix.lower() == ".xlsx")
+
+
 def _show_explanation(result: Any) -> None:
-    shown = result.table.drop(
-        columns=result.table.columns[result.table.columns.str.match("expected_(?!fund$|account)")]
-    )
-    for title, table in (("Schedule", shown), ("Blocks", result.blocks)):
+    shown = result.schedule.drop(columns=result.schedule.filter(regex="^expected_(?!fund$|account)").columns)
+    for title, table in (("Schedule", shown), ("Blocks", result.blocks), ("Forward path", result.forward_path)):
         print(f"\n{title}, for one policy")
         print_table(table, 3000)
 
@@ -75,9 +77,12 @@ def demo(
     full_market: Annotated[
         bool, option("With stochastic rates and volatility, and three funds.", "--full-market")
     ] = False,
+    year_end: Annotated[
+        bool, option("Close a year: the analysis of change and the balance sheet.", "--year-end")
+    ] = False,
 ) -> None:
     """Value the built-in sample book and write its Excel report."""
-    call("demo", locals())
+    call("demo", locals(), show_balance_sheet if year_end else None)
 
 
 @app.command()
@@ -111,7 +116,7 @@ def value(
 ) -> None:
     """Value a portfolio."""
     given = dict(locals())
-    cross_check = strict or (out is not None and out.suffix.lower() == ".xlsx")
+    cross_check = _cross_checks(strict, out)
     if scenario_file is not None:
         if explain is not None:
             raise typer.BadParameter(
@@ -238,7 +243,37 @@ def stress(
     ignore: o.Ignored = None,
 ) -> None:
     """Run sensitivities, standard-formula capital, the risk margin and the balance sheet."""
-    call("stress", locals())
+    call("stress", locals(), show_balance_sheet)
+
+
+@app.command()
+def movement(
+    opening: Annotated[Path, typer.Argument(help="The opening policies, or their workbook.", show_default=False)],
+    closing: Annotated[Path, typer.Argument(help="The closing policies, or their workbook.", show_default=False)],
+    opening_basis: Annotated[Path | None, option("The opening TOML basis.")] = None,
+    basis: Annotated[
+        Path | None, option("The closing TOML basis. A Floorline workbook carries its own.", "--basis")
+    ] = None,
+    engine: o.EngineName = "auto",
+    opening_premiums: Annotated[Path | None, option("The opening book's flexible premiums.")] = None,
+    premiums: Annotated[Path | None, option("The closing book's flexible premiums.")] = None,
+    paths: o.Paths = None,
+    out: o.Out = None,
+    as_json: o.Json = False,
+    strict: o.Strict = False,
+    seed: o.Seed = 1,
+    threads: o.Threads = None,
+    cluster: o.Cluster = None,
+    skip_invalid: o.SkipInvalid = False,
+    decimal: o.Decimal = None,
+    date_order: o.DateOrder = None,
+    encoding: o.Encoding = None,
+    sheet: o.SheetName = None,
+    units: o.Units = None,
+    ignore: o.Ignored = None,
+) -> None:
+    """Explain the change in the liability between two books and bases."""
+    call("movement", dict(locals()), cross_check=_cross_checks(strict, out))
 
 
 @app.command()

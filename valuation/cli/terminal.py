@@ -36,3 +36,12 @@ def say_findings(result: Any) -> None:
         say(f"skipped: {where}: {reject.message}")
     for check in result.checks[~result.checks["passed"]].itertuples():
         say(f"CHECK FAILED: {check.check} (measured {check.measured:.3g}, limit {check.limit:.3g})")
+
+
+def show_balance_sheet(result: Any) -> None:
+    """Of a stress run, or of a result that has one beside it."""
+    from valuation.results.stress import ITEMS
+
+    sheet = getattr(result, "stress", result).balance_sheet.dropna(how="all").rename(index=ITEMS)
+    print()
+    print_table(sheet.rename_axis("measure").reset_index())

@@ -1,35 +1,23 @@
 """What Run main does: reads the live cells, runs the chosen action, and shows the results or the problems."""
 
 import hashlib
-import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime
-from itertools import count, pairwise
+from itertools import count
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Protocol
 
-from valuation.api.alm import alm
-from valuation.api.price import compare, price
-from valuation.api.risk import risk
-from valuation.api.solve import solve
-from valuation.api.stress import stress
-from valuation.api.value import value
 from valuation.dialect import squash
-from valuation.excel.start_sheet import CHOICES, PROBLEMS_SHEET, REPORT, RESULT_ROWS, RESULTS, STATUS
-from valuation.inputs.files.cells import BadCell, Spanned, text_of
-from valuation.inputs.files.sources import Port, Reading
-from valuation.inputs.tables.columns import settle_by
-from valuation.inputs.tables.table import column_letters
+from valuation.excel.actions import StartSheet
+from valuation.excel.start_sheet import PROBLEMS_SHEET, REPORT, RESULT_ROWS, RESULTS, START, STATUS
+from valuation.inputs.files.sources import Port
 from valuation.output import check_writable
-from valuation.problems import InputError, InputWarning, Problem
+from valuation.problems import InputError, Problem
 from valuation.results.labels import as_shown, label
 from valuation.results.result import Result
 
-_JOBS: dict[str, Callable[..., Result]] = {
-    job.__name__: job for job in (value, risk, alm, stress, solve, price, compare)
-}
-_START, _WIDTH = "Start", 7
+_WIDTH = 7
 _PROBLEM_HEADER = ["Floorline found", "Sheet", "Cell", "Row", "Column", "Value", "What to do"]
 
 
@@ -50,36 +38,20 @@ class Screen(Port, Protocol):
     def open_report(self, path: Path) -> None: ...
 
 
-class _Label(NamedTuple):
-    """Where a label is, and the cell to its right. Columns are counted from 1."""
-
-    row: int = 0
-    column: int = 0
-    value_column: int = 1
-    value: Any = None
-
-
 class Button:
     def __init__(self, screen: Screen) -> None:
-        self.screen = screen
-        if _START not in screen.sheet_names:
-            raise InputError(f"{screen.name} has no Start sheet; make a workbook with `floorline init`")
-        # Cells are found by their labels, so rows can be inserted above them.
-        self.labels: dict[str, _Label] = {}
-        for number, row in screen.rows(_START):
-            cells = [(column, cell) for column, cell in enumerate([*row, None], 1) if not isinstance(cell, Spanned)]
-            for (column, cell), beside in pairwise(cells):
-                self.labels.setdefault(squash(cell), _Label(number, column, *beside))
+        self.screen, self.start = screen, StartSheet(screen)
+        self.labels = self.start.labels
 
     def _beside(self, name: str, text: str) -> None:
         if found := self.labels.get(squash(name)):
-            self.screen.write(_START, found.row, found.value_column, [[text]])
+            self.screen.write(START, found.row, found.value_column, [[text]])
 
     def _show_results(self, rows: list[list[str]]) -> None:
         if squash(RESULTS) in self.labels:
             row, column, *_ = self.labels[squash(RESULTS)]
             padded = [[*cells, *[None] * _WIDTH][:_WIDTH] for cells in [*rows, *[[]] * RESULT_ROWS][:RESULT_ROWS]]
-            self.screen.write(_START, row + 1, column, padded)
+            self.screen.write(START, row + 1, column, padded)
 
     def _show_problems(self, problems: Sequence[Problem], notes: Sequence[str]) -> None:
         rows = [
@@ -110,50 +82,17 @@ class Button:
             name = f"{stem}-{next(numbers)}.xlsx"
         return self.screen.folder / name
 
-    def _choices(self) -> list[Any]:
-        reading, values = Reading(), []
-        for column in CHOICES:
-            row, _, value_column, cell = self.labels.get(squash(column.name), _Label())
-            given = cell if cell is not None and text_of(cell) else column.default
-            try:
-                values.append(
-                    None
-                    if given is None
-                    else column.parse(given, settle_by(lambda _: None, lambda _: False), reading.today)
-                )
-            except BadCell as fault:
-                reading.problems.append(
-                    Problem(
-                        str(fault),
-                        self.screen.name,
-                        _START,
-                        row,
-                        column.name,
-                        text_of(cell),
-                        f"{column_letters(value_column - 1)}{row}",
-                    )
-                )
-        reading.finish()
-        return values
-
     def _run(self) -> tuple[str, Result]:
-        action, engine, scenarios, seed, skip_invalid = self._choices()
-        name, _, detail = action.partition(" ")
-        check_writable(self._report_path(name))
+        action = self.start.action()
+        check_writable(self._report_path(action.name))
 
         def progress(stage: str, done: int, total: int) -> None:
             self.screen.show_status(f"Floorline: {stage} {done / max(total, 1):.0%}")
 
-        arguments = {"seed": seed, "skip_invalid": bool(skip_invalid), "progress": progress}
-        arguments |= {"column": detail} if name == "solve" else {} if name == "compare" else {"engine": engine}
-        arguments |= (
-            {"greeks": bool(detail)} if name == "value" else {"scenarios": scenarios} if name in ("risk", "alm") else {}
-        )
-        with warnings.catch_warnings(action="ignore", category=InputWarning):
-            result = _JOBS[name](self.screen, **arguments)
-        cells = repr([rows for sheet, rows in sorted(self.screen.cells_read.items()) if sheet != _START])
+        result = action.run(self.screen, progress)
+        cells = repr([rows for sheet, rows in sorted(self.screen.cells_read.items()) if sheet != START])
         live = {f"{self.screen.name} (live cells)": hashlib.sha256(cells.encode()).hexdigest()}
-        return name, replace(result, sources=live | result.sources)
+        return action.name, replace(result, sources=live | result.sources)
 
     def press(self) -> Path | None:
         """The report's path, or None if the run failed; the Start sheet then says why."""

@@ -56,8 +56,8 @@ _STEPS = (
     "2. Choose an action below.",
     "3. Press Run main on the xlwings tab. The report opens when it is ready; "
     "input problems appear on a Problems sheet.",
-    "Keep this workbook and the .py file of the same name in one folder. Without Excel, save it and run: "
-    "floorline value <this file> --out report.xlsx",
+    "Keep this workbook and the .py file of the same name in one folder. Without the add-in, run "
+    "floorline watch <this file>, and each save runs the action.",
 )
 
 
@@ -147,11 +147,11 @@ class _Writer:
         for row, column in enumerate(start_sheet.CHOICES, 8):
             self.keyed(sheet, row, column, column.default, column.note)
         for row, (name, value) in enumerate(
-            ((VERSION_LABEL, FORMAT_VERSION), (start_sheet.STATUS, "Not run yet"), (start_sheet.REPORT, "")), 14
+            ((VERSION_LABEL, FORMAT_VERSION), (start_sheet.STATUS, "Not run yet"), (start_sheet.REPORT, "")), 15
         ):
             sheet.write_string(row, 0, name, self.styles(indent=1))
             sheet.write(row, 1, value, self.styles(align="left", bold=name == start_sheet.STATUS))
-        sheet.write_string(18, 0, start_sheet.RESULTS, self.styles(bold=True, font_size=12, font_color=NAVY))
+        sheet.write_string(19, 0, start_sheet.RESULTS, self.styles(bold=True, font_size=12, font_color=NAVY))
 
     def basis(self, values: dict[str, Any]) -> None:
         sheet = self.sheet("Basis", "Basis", "A blank takes the default. Paths are relative to this workbook.")

@@ -43,9 +43,9 @@ def write_verdict(page: Page, result: Result, columns: int | None = None) -> Non
         )
 
 
-def _shown(value: Any) -> str:
+def as_written(value: Any) -> str:
     if isinstance(value, list | tuple):
-        return "; ".join(map(_shown, value))
+        return "; ".join(map(as_written, value))
     if isinstance(value, bool):
         return "yes" if value else "no"
     return f"{value:.12g}" if isinstance(value, numbers.Real) and not isinstance(value, int) else str(value)
@@ -55,7 +55,7 @@ def write_closing_pages(report: Report, result: Result) -> None:
     if result.settings:
         page = report.page("Basis", "Basis", "Every key that was given, and the process that results", portrait=True)
         page.listing(
-            pd.DataFrame({"key": result.settings.keys(), "value": map(_shown, result.settings.values())}), frozen=0
+            pd.DataFrame({"key": result.settings.keys(), "value": map(as_written, result.settings.values())}), frozen=0
         )
         if (curve := getattr(result, "curve", None)) is not None:
             page.section("Annually compounded spot rates")
@@ -87,7 +87,7 @@ def write_closing_pages(report: Report, result: Result) -> None:
     page = report.page(
         "Run record", "Run record", "The same version, inputs and seed give the same numbers", portrait=True
     )
-    page.table(pd.DataFrame({"item": map(label, result.record), "value": map(_shown, result.record.values())}))
+    page.table(pd.DataFrame({"item": map(label, result.record), "value": map(as_written, result.record.values())}))
     page.table(
         pd.DataFrame({"Input": [Path(name).name for name in result.sources], "SHA-256": result.sources.values()}),
         raw_headers=True,

@@ -9,6 +9,7 @@ from valuation.reports.alm import write_alm
 from valuation.reports.calibration import write_calibration
 from valuation.reports.closing import write_closing_pages
 from valuation.reports.comparison import write_comparison
+from valuation.reports.movement import write_movement
 from valuation.reports.pages import Report
 from valuation.reports.risk import write_risk
 from valuation.reports.simple import write_explanation, write_prices, write_solution, write_validation
@@ -17,6 +18,7 @@ from valuation.reports.value import write_valuation
 from valuation.results.alm import Alm
 from valuation.results.calibrate import Calibration
 from valuation.results.explain import Explanation
+from valuation.results.movement import Movement
 from valuation.results.price import Comparison, Prices
 from valuation.results.result import Result
 from valuation.results.risk import Risk
@@ -33,6 +35,7 @@ SHEETS: dict[type[Result], Callable[[Report, Any], None]] = {
     Risk: write_risk,
     Alm: write_alm,
     Stress: write_stress,
+    Movement: write_movement,
     Solution: write_solution,
     Calibration: write_calibration,
     Validation: write_validation,

@@ -40,7 +40,7 @@ def _size(values: pd.Series) -> _Size | None:
 def _number_width(largest: float, form: str) -> int:
     if "E+" in form:
         return len("-1.00E+00") + 1
-    decimals = len(form.partition(".")[2])
+    decimals = len(form.partition(";")[0].partition(".")[2])
     return len(f"-{largest:,.0f}.") + decimals + 1
 
 

@@ -29,6 +29,8 @@ _ZIP64_FROM = 200_000  # rows from which a sheet may outgrow a plain zip file
 _LONGEST_CELL = 32_767  # characters, in Excel
 _A4, _DOTTED = 9, 4  # Excel's codes for the paper and the border
 RULED: dict[str, Any] = {"bottom": _DOTTED, "bottom_color": PALE}
+_STRONG: dict[str, Any] = {"bold": True, "top": 1, "bg_color": PALE}
+_WHOLE_AMOUNTS_FROM = 5000
 _ROW_PIXELS = 20
 _LINE_POINTS, _HEADER_LINE_POINTS = 13.5, 14
 _TALLEST_ROW = 400  # points; Excel allows 409
@@ -50,6 +52,10 @@ class Range:
     def of(self, column: str, start: int = 0, stop: int | None = None) -> str:
         place, last = self.columns.index(column), self.first + (self.rows if stop is None else stop) - 1
         return f"'{self.sheet}'!{xl_range_abs(self.first + start, place, last, place)}"
+
+    def across(self, row: int, start: int, count: int) -> str:
+        """Some cells of one row, of which -1 is the header."""
+        return f"'{self.sheet}'!{xl_range_abs(self.first + row, start, self.first + row, start + count - 1)}"
 
     def cell(self, column: str, row: int | None = None) -> str:
         """By default, in the total row."""
@@ -79,6 +85,12 @@ class Styles:
 
     def title(self) -> Any:
         return self(bold=True, font_size=16, font_color=NAVY)
+
+
+def money_format(largest: float) -> str:
+    """One for a whole table of amounts, in which a dash is nothing."""
+    form = "#,##0" if largest >= _WHOLE_AMOUNTS_FROM else "#,##0.00"
+    return f'{form};-{form};"\u2013"'
 
 
 def write_text(sheet: Any, row: int, column: int, text: str, style: Any) -> None:
@@ -152,15 +164,18 @@ class Page:
         formats: Mapping[str, str] | None = None,
         by_row: bool = False,
         raw_headers: bool = False,
+        strong: Sequence[int] = (),
+        row_formats: Mapping[int, str] | None = None,
     ) -> Range:
         """`totals` get a row of live sums, and `formulas` replace a column's constants; both store their values.
-        With `by_row`, each number's format follows the label that starts its row."""
+        With `by_row`, each number's format follows the label that starts its row, and `row_formats` give those
+        of some rows outright. The `strong` rows look like totals."""
         where = Range(self.name, self.row + 1, len(frame), tuple(frame.columns))
         looks = column_looks(frame, totals, formats or {}, raw_headers)
         for place, look in enumerate(looks):
             self.widths[place] = max(self.widths.get(place, 0), look.width)
         self._header(looks)
-        self._body(frame, where, looks, formulas or {}, by_row)
+        self._body(frame, where, looks, formulas or {}, by_row, strong, row_formats or {})
         if totals:
             self._totals(frame, where, looks, totals)
         self.gap()
@@ -177,7 +192,14 @@ class Page:
         self.row += 1
 
     def _body(
-        self, frame: pd.DataFrame, where: Range, looks: list[Look], formulas: Mapping[str, Formula], by_row: bool
+        self,
+        frame: pd.DataFrame,
+        where: Range,
+        looks: list[Look],
+        formulas: Mapping[str, Formula],
+        by_row: bool,
+        strong: Sequence[int],
+        row_formats: Mapping[int, str],
     ) -> None:
         styles = [self.styles(**RULED, num_format=look.form) for look in looks]
         text_styles = [
@@ -196,15 +218,20 @@ class Page:
                 if by_row and isinstance(value, numbers.Real) and value == value:
                     form = number_format(values[0], abs(float(value)), value % 1 == 0)
                     style = self.styles(**RULED, num_format=form)
+                text_style = text_styles[place]
+                if number in strong or number in row_formats:
+                    look = _STRONG if number in strong else RULED
+                    style = self.styles(**look, num_format=row_formats.get(number, looks[place].form))
+                    text_style = self.styles(**look, indent=1)
                 if formula := name in formulas and formulas[name](where, number):
                     self.sheet.write_formula(self.row, place, formula, style, value)
                 else:
-                    self._cell(place, value, style, text_styles[place])
+                    self._cell(place, value, style, text_style)
             self.row += 1
 
     def _totals(self, frame: pd.DataFrame, where: Range, looks: list[Look], totals: Sequence[str]) -> None:
         for place, (name, look) in enumerate(zip(where.columns, looks)):
-            style = self.styles(bold=True, top=1, bg_color=PALE, num_format=look.form, indent=int(place == 0))
+            style = self.styles(**_STRONG, num_format=look.form, indent=int(place == 0))
             if name in totals:
                 self.sheet.write_formula(self.row, place, f"=SUM({where.of(name)})", style, float(frame[name].sum()))
             else:

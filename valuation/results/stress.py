@@ -39,18 +39,11 @@ class Stress(Result):
         columns = {name: [sheet[item] for item in ITEMS] for name, sheet in self.summary["by_rules"].items()}
         return pd.DataFrame(columns, pd.Index(list(ITEMS), name="item"), dtype=float)
 
-    def solvency_figures(self) -> dict[str, float]:
-        names = {"risk_margin": "Risk margin", "own_funds": "Own funds", "scr": ITEMS["capital"]}
-        names["solvency_ratio"] = ITEMS["solvency_ratio"]
-        found = {words: self.summary[name] for name, words in names.items() if self.summary.get(name) is not None}
-        for rules, sheet in list(self.summary["by_rules"].items())[1:]:
-            item = "capital" if sheet["solvency_ratio"] is None else "solvency_ratio"
-            found[f"{ITEMS[item]}, {rules}"] = sheet[item]
-        return found
-
     def headlines(self) -> pd.DataFrame:
         losses = {f"Loss: {name}": found["loss"] for name, found in self.summary["sensitivities"].items()}
         capital = {f"Capital: {label(name).lower()}": amount for name, amount in self.summary["capital"].items()}
         if net := self.summary.get("net_capital"):
             capital["Capital: total, net of assets"] = net["total"]
-        return figures({"bel": self.summary["bel"], **self.solvency_figures(), **losses, **capital})
+        names = {name: ITEMS[name] for name in ("risk_margin", "own_funds", "solvency_ratio")}
+        solvency = {words: self.summary[name] for name, words in names.items() if self.summary.get(name) is not None}
+        return figures({"bel": self.summary["bel"], **solvency, **losses, **capital})

@@ -124,4 +124,8 @@ def read_policies(
     book = Book(pd.DataFrame(labels).fillna({"plan": ""}), tuple(products), _rejects(table, values), reading.sources)
     if book.skipped:
         reading.notes.append(f"{book.skipped:,} invalid rows were skipped and are not in any total")
-    return replace(book.only(np.flatnonzero(~table.bad)) if table.bad.any() else book, notes=tuple(reading.notes))
+    return replace(
+        book.only(np.flatnonzero(~table.bad)) if table.bad.any() else book,
+        notes=tuple(reading.notes),
+        has_ids="policy_id" in table,
+    )

@@ -1,0 +1,34 @@
+"""The result of an analysis of change."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from valuation.results.labels import label
+from valuation.results.result import Result
+from valuation.results.stress import Stress
+
+_LARGE = 5000
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Movement(Result):
+    """`table` has the opening values, each step's change, and the closing values. `expected` splits that step.
+    `by_policy` and `by_plan` have the steps of the BEL and then those of the option value. `data_checks` counts the
+    policies that `findings` lists. `settings` are the closing basis's."""
+
+    expected: pd.DataFrame
+    by_policy: pd.DataFrame
+    by_plan: pd.DataFrame
+    movers: pd.DataFrame
+    data_checks: pd.DataFrame
+    findings: pd.DataFrame
+    opening_settings: dict[str, Any] = field(default_factory=dict)
+    stress: Stress | None = None  # of the closing book, whose pages then join the report
+
+    def headlines(self) -> pd.DataFrame:
+        """Beside large totals, a step is shown to the unit."""
+        is_large = self.table["bel"].abs().max() >= _LARGE
+        table = self.table.round().astype({"bel": int, "option_value": int}) if is_large else self.table
+        return table.assign(step=table["step"].map(label))
