@@ -29,7 +29,7 @@ from valuation.results.result import check_table
 from valuation.workers import Progress
 
 _VALUES = ("bel", "option_value")
-_MOVERS = 25
+_MOVERS, _ROUNDING = 25, 1e-9
 _WHOLE_MONTH = 0.12  # dates that miss a whole number of months by more than this get a note
 
 
@@ -90,10 +90,11 @@ def _by_policy(labels: pd.DataFrame, steps: list[str], changes: Floats) -> pd.Da
 
 
 def _movers(by_policy: pd.DataFrame, steps: list[str]) -> pd.DataFrame:
-    """By what the BEL did beyond the expected."""
-    table, others = by_policy[by_policy["amount"] == "bel"], steps[2:-1]
+    """By what the BEL did beyond the expected, which leaves out new business."""
+    table, others = by_policy[by_policy["amount"] == "bel"], steps[2:-2]
     table = table.assign(unexpected=table[others].sum(axis=1))
-    table = table.loc[table["unexpected"].abs().nlargest(_MOVERS).index].query("unexpected != 0")
+    table = table.loc[table["unexpected"].abs().nlargest(_MOVERS).index]
+    table = table[table["unexpected"].abs() > _ROUNDING * table["opening"].abs()]
     shown = table[["policy_id", "plan", "opening", "expected", "unexpected", "closing"]]
     return shown.assign(mostly_from=table[others].abs().idxmax(axis=1)).reset_index(drop=True)
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.core import Floats
+from models.core import Bools, Floats
 from products.blocks.flows import FLOWS, Lives
 from products.contract.contracts import Contracts
 from scenarios.stresses import LIFE_SHOCKS, Rules, Shock
@@ -96,9 +96,9 @@ class _Policies:
     def catastrophe_loss(self, added: float) -> Floats:
         dying, surviving = self.lives.death_rate, 1 - self.lives.death_rate
         of_survivors = self.liability - self.outgo.in_force - self.outgo.deaths
-        at_risk = _ratio(self.outgo.deaths, dying) - _ratio(of_survivors, surviving) * (dying > _NEXT_TO_NONE)
-        if not self.contracts.holds_units:
-            at_risk = np.where(self._books_exits_monthly, at_risk, 0.0)
+        at_risk = _ratio(self.outgo.deaths, dying) - _ratio(of_survivors, surviving)
+        if not self.contracts.holds_units:  # whose whole claim is unknown without deaths to show it
+            at_risk = np.where(self._books_exits_monthly & (dying > _NEXT_TO_NONE), at_risk, 0.0)
         later = _from_then_on(at_risk * added / 12)
         return later - np.pad(later[:, 12:], ((0, 0), (0, min(12, later.shape[1]))))
 
@@ -113,7 +113,8 @@ class _Policies:
         return inflated - _from_then_on(fixed) + shock.expenses * _from_then_on(on_fund)
 
     @cached_property
-    def _books_exits_monthly(self) -> Floats:
+    def _books_exits_monthly(self) -> Bools:
+        """A projection may hold those who leave until a period's end."""
         leaving = self.in_force * (self.lives.death_rate + self.lapse_rate * (1 - self.lives.surrender_charge))
         is_unpaid = (leaving > _NEXT_TO_NONE) & (self.outgo.deaths + self.outgo.lapses == 0)
         return (~is_unpaid.any(axis=1) | self.flows["withdrawals"].any(axis=1))[:, None]

@@ -105,7 +105,10 @@ def _write_plans(report: Report, result: Movement) -> None:
 
 def _write_movers(report: Report, result: Movement) -> None:
     page = report.page(
-        "Largest movers", "Largest movers", "By the change in BEL beyond the expected step", portrait=True
+        "Largest movers",
+        "Largest movers",
+        "Opening policies, by their change in BEL beyond the expected step",
+        portrait=True,
     )
     movers, amounts = result.movers, ["opening", "expected", "unexpected", "closing"]
     if not len(movers):

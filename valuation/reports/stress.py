@@ -26,7 +26,8 @@ def _write_sensitivities(report: Report, result: Stress) -> None:
     page.widths = {0: 26} | dict.fromkeys(range(1, len(_shown(result))), 14)
     write_verdict(page, result)
     page.gap()
-    moves = table[table["kind"] == "sensitivity"].sort_values("loss", key=abs, ascending=False)
+    loss = _OF_ASSETS[-1] if has_assets else "loss"
+    moves = table[table["kind"] == "sensitivity"].sort_values(loss, key=abs, ascending=False)
     rows = table.loc[[0, *moves.index], _shown(result)].replace({"stress": {"base": "Base"}})
     changes = {
         f"change_in_{name}": lambda here, row, name=name: f"={here.cell(name, row)}-{here.cell(name, 0)}"
@@ -42,10 +43,10 @@ def _write_sensitivities(report: Report, result: Stress) -> None:
         report,
         "bar",
         "Loss under each sensitivity",
-        {"num_format": money_axis(moves["loss"].abs().max())},
+        {"num_format": money_axis(moves[[loss, "change_in_option_value"]].abs().max().max())},
         {"reverse": True},
     )
-    for name in ("own_funds_loss" if has_assets else "loss", "change_in_option_value"):
+    for name in (loss, "change_in_option_value"):
         tornado.add(label(name), where.of("stress", 1), where.of(name, 1))
     page.charts(tornado, width=740, rows=min(8 + 3 * len(moves) // 2, 45))
 

@@ -34,6 +34,7 @@ def test_the_button_runs_each_action_and_opens_its_report(book, open_in_excel, a
         shorten_workbook(book)
     excel = open_in_excel(book)
     excel.beside("Action").value = action
+    excel.beside("Opening workbook").value = book.name
     excel.beside("Scenarios").value = 50
     excel.beside("alm.years", "Basis").value = 2
     excel.cells["Options"].delete_rows(5)
