@@ -11,6 +11,7 @@ from models.curves import WHOLE_YEARS, Curve
 from models.factors import Factors
 from models.smoothing import Extrapolation, smoothing_of
 
+_MOST_RISES = {"expenses": 2.0, "expense_inflation": 0.2, "lapse_up": 4.0, "largest_lapse_fall": 1.0}
 _MOST_ADDED, _MOST_RELATIVE = 0.2, 10.0  # beyond these, a rate shock is written in percent or basis points
 
 
@@ -210,6 +211,8 @@ class Rules:
         require(max(map(abs, pairs)) <= 1, "a correlation must lie between -1 and 1")
         for name in ("cost_of_capital", "risk_margin_decay", "risk_margin_floor", "largest_symmetric_adjustment"):
             require(0 <= getattr(self, name) <= 1, f"write {name} as a share between 0 and 1, such as 0.06")
+        for name, most in _MOST_RISES.items():
+            require(0 <= getattr(self, name) <= most, f"write {name} as a share between 0 and {most:g}, such as 0.1")
         require(self.rates_up.direction >= 0 >= self.rates_down.direction, "rates_up must rise and rates_down fall")
         unknown = self.unconfirmed.keys() - {each.name for each in fields(self)}
         require(not unknown, f"[unconfirmed] names {', '.join(sorted(unknown))}, which is no key of the rules")

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from models.assumptions import Assumptions
 from models.core import require
@@ -18,6 +18,15 @@ from scenarios.stresses import Shock
 from valuation.dialect import Dialect
 
 Funds = dict[str, dict[str, float]]  # each fund's equity_share and bond_share, by its name
+
+
+class OtherCurves(NamedTuple):
+    """The curve and the basic one, by the method of extrapolation that the basis does not choose. `remark` says what
+    was assumed for them, or why there are none."""
+
+    curve: Curve | None
+    remark: str = ""
+    basic: Curve | None = None
 
 
 @dataclass(frozen=True)
@@ -66,7 +75,7 @@ class Basis:
     scenario_columns: dict[str, str] = field(default_factory=dict)
     funds: Funds | None = None  # None where the basis does not speak of funds, so that a column `fund` is not read
     extrapolation: Extrapolation | None = None
-    other_curves: tuple[Curve, Curve | None] | None = None  # the curve and the basic one, by the other extrapolation
+    other_curves: OtherCurves | None = None
     compared_rules: tuple[Path, ...] = ()
     revalues_risk_margin: bool = False
 
@@ -107,13 +116,6 @@ class Basis:
             factors=market.factors,
             assumptions=assumptions,
         )
-
-    def extrapolated_by(self, method: Extrapolation) -> Self:
-        """Itself, if its curve is not one that can be extrapolated so."""
-        if method == self.extrapolation or self.other_curves is None:
-            return self
-        curve, basic = self.other_curves
-        return replace(self, curve=curve, basic_curve=basic, extrapolation=method, other_curves=None)
 
     def after(self, months: int) -> Self:
         """As it stands at a later date if rates follow their forwards, and nothing else has changed."""

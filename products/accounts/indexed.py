@@ -80,7 +80,7 @@ class IndexedAccount(Account, ABC):
         review.reject(dashed, "cap", "a dash here could be a cap of 0 or no cap; write 0, or leave it blank for none")
         review.reject(self.cap < self.floor, "cap", "the cap is below the floor; raise it, or leave it blank for none")
         review.warn(self.cap == 0, "a cap of 0 allows no credit; blank is no cap")
-        takes_premium = review.blank("fund_value") & (self.duration == 0) & ~review.blank("premium")
+        takes_premium = (self.fund_value == 0) & (self.duration == 0) & ~review.blank("premium")
         review.reject(
             review.blank("fund_value") & ~takes_premium,
             "fund_value",

@@ -245,7 +245,7 @@ class Contracts(ByPolicy):
         return replace(self, **{name: np.where(np.isnan(own + new), own, new) for name, (own, new) in pairs.items()})
 
     def guaranteed_amounts(self) -> dict[str, Floats]:
-        """By term. A blank is none."""
+        """By term, those that no market can lower. A blank is none."""
         return {}
 
     @property

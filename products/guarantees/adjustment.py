@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from models.assumptions import Assumptions
-from models.core import Bools, Objects
+from models.core import Bools, Floats, Objects
 from products.blocks.fund import Payments
 from products.blocks.promises import Promises
 from products.contract.rules import Month, Policy, Stage, Terms, monthly
@@ -62,6 +62,11 @@ class WithdrawalAdjustment(Draws, GuaranteedAmounts):
     @monthly(Stage.REDUCTION, when="adjusts_pro_rata")
     def share_out_draw(terms: Terms, month: Month, policy: Policy) -> None:
         policy.share_left = 1 - policy.due / max(policy.fund_value, policy.due, _LEAST_FUND)
+
+    def guaranteed_amounts(self) -> dict[str, Floats]:
+        """How far a pro_rata one falls depends on the market."""
+        amounts = super().guaranteed_amounts()
+        return amounts | {name: np.where(self.adjusts_pro_rata, np.nan, amounts[name]) for name in self.guaranteed()}
 
     def movements(self, assumptions: Assumptions) -> dict[str, Bools]:
         adjusts = self.adjusts_by_dollar | self.adjusts_pro_rata

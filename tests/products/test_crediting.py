@@ -45,3 +45,8 @@ def test_a_fair_term_prices_the_account_at_par(column):
     rate = valuation.solve(ratchet(**terms), bare_basis(VG), column=column).table[column].item()
     found = values(ratchet(**terms, **{column: rate}), bare_basis(VG), engine="mc").iloc[0]
     assert found["bel"] == pytest.approx(100, abs=4 * found["error"])
+
+
+def test_a_new_account_of_0_is_its_premium():
+    found = values(ratchet(fund_value=0, premium=100, participation=0, floor=0), bare_basis())
+    assert found["bel"].item() == pytest.approx(100 * np.exp(-0.3))

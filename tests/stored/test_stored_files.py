@@ -57,9 +57,9 @@ def test_a_scenario_file_with_monthly_states_is_read_whole():
 
 def test_the_text_files_of_format_4_give_their_sets_and_bands():
     book, basis = Inputs(FOLDER / "format_4" / "policies.csv", FOLDER / "format_4" / "basis.toml").load()
-    funds, ratchets = book.products
-    assert list(funds.income_rate) == pytest.approx([0.04, 0.05, 0.058])
-    assert (list(funds.assumption_set), list(ratchets.monthly_cap)) == ([1, 1, 0], [0.02])
+    linked, funds, ratchets = book.products
+    assert [*funds.income_rate, *linked.income_rate] == pytest.approx([0.04, 0.05, 0.058])
+    assert (list(funds.assumption_set), list(ratchets.monthly_cap)) == ([1, 1], [0.02])
     [broker] = basis.assumptions.sets
     assert (broker.lapse, broker.commission, broker.expense, broker.fund_expense) == ((0.1,), (0.04, 0.01), 60, 0.001)
     assert book.notes == ()

@@ -9,8 +9,6 @@ import pandas as pd
 from models.core import Floats
 from valuation.api.running import DEFAULT_SEED, Run, running
 from valuation.api.value_checks import value_checks, worst_of
-from valuation.basis import Basis
-from valuation.book import Book
 from valuation.changes.expected import Outgo, expected_parts
 from valuation.changes.findings import USUAL, findings, summarised
 from valuation.changes.matching import Matching, without_skipped
@@ -21,14 +19,13 @@ from valuation.inputs.files.sources import Reading
 from valuation.inputs.loading import BasisSource, Inputs, open_workbook
 from valuation.inputs.policies.timing import months_between
 from valuation.inputs.tables.reader import Source
-from valuation.portfolio.run import Beside, BookValues, require_finite, value_book
+from valuation.portfolio.run import BookValues, finite_values
 from valuation.pricing.registry import AUTO, engine_name
 from valuation.problems import InputError
-from valuation.results.movement import Movement
+from valuation.results.movement import VALUES, Movement
 from valuation.results.result import check_table
 from valuation.workers import Progress
 
-_VALUES = ("bel", "option_value")
 _MOVERS, _ROUNDING = 25, 1e-9
 _WHOLE_MONTH = 0.12  # dates that miss a whole number of months by more than this get a note
 
@@ -56,7 +53,7 @@ def _load(run: Run, opening: Inputs, closing: Inputs) -> tuple[Position, Positio
     return found[0], found[1]
 
 
-def _months_apart(run: Run, first: date | None, last: date | None) -> int:
+def _months_apart(run: Run, first: date | None, last: date | None) -> float:
     if first is None or last is None:
         lone = ["only one basis has a valuation_date, so no time is taken to pass"] * (first != last)
         run.take({}, lone)
@@ -69,13 +66,7 @@ def _months_apart(run: Run, first: date | None, last: date | None) -> int:
     exact = float(months_between(np.array(first, "M8[D]"), np.array(last, "M8[D]")))
     if abs(exact - round(exact)) > _WHOLE_MONTH:
         run.take({}, [f"time moves in whole months, so the {exact:.1f} from {first} to {last} count as {round(exact)}"])
-    return round(exact)
-
-
-def _valued(run: Run, book: Book, basis: Basis, engine: str, stage: str, beside: Beside | None = None) -> BookValues:
-    values = value_book(book, basis, engine, run.settings, stage=stage, beside=beside)
-    require_finite(book, values.columns)
-    return values
+    return exact
 
 
 def _placed(values: BookValues, places: Any, count: int) -> Floats:
@@ -85,7 +76,7 @@ def _placed(values: BookValues, places: Any, count: int) -> Floats:
 
 
 def _by_policy(labels: pd.DataFrame, steps: list[str], changes: Floats) -> pd.DataFrame:
-    tables = (labels.assign(amount=name, **dict(zip(steps, changes[:, place]))) for place, name in enumerate(_VALUES))
+    tables = (labels.assign(amount=name, **dict(zip(steps, changes[:, place]))) for place, name in enumerate(VALUES))
     return pd.concat(tables, ignore_index=True)
 
 
@@ -141,7 +132,8 @@ def movement(
             Inputs(closing, basis, premiums, skip_invalid, dialect),
         )
         dates = [each.basis.assumptions.valuation_date for each in (first, last)]
-        months, skipped = _months_apart(run, *dates), first.book.skipped + last.book.skipped
+        exact_months = _months_apart(run, *dates)
+        months, skipped = round(exact_months), first.book.skipped + last.book.skipped
         run.extras = {"settings": last.basis.described(), "opening_settings": first.basis.described()}
         run.extras["rejects"] = pd.concat([first.book.rejects, last.book.rejects], ignore_index=True)
         old, new, left_out = without_skipped(first.book, last.book)
@@ -151,8 +143,8 @@ def movement(
         matching = Matching.of(old, new)
         positions = Steps(Position(old, first.basis), Position(new, last.basis), matching, months).positions()
 
-        at_opening = _valued(run, old, first.basis, engine, "Opening", Outgo(first.basis.curve, months))
-        at_closing = _valued(run, new, last.basis, engine, "Closing")
+        at_opening = finite_values(old, first.basis, engine, run.settings, "Opening", Outgo(first.basis.curve, months))
+        at_closing = finite_values(new, last.basis, engine, run.settings, "Closing")
         ends = (
             _placed(at_opening, slice(len(old)), len(matching)),
             _placed(at_closing, matching.of_closing, len(matching)),
@@ -160,14 +152,14 @@ def movement(
         amounts, made = Revaluing(positions, *ends, engine, run.settings).run()
         steps, changes = [*positions, "closing"], np.concatenate([amounts[:1], np.diff(amounts, axis=0), amounts[-1:]])
         table = pd.DataFrame(
-            {"step": steps} | {name: changes[:, place].sum(axis=1) for place, name in enumerate(_VALUES)}
+            {"step": steps} | {name: changes[:, place].sum(axis=1) for place, name in enumerate(VALUES)}
         )
 
         holds_units = positions["opening"].book.holds_units
-        by_kind = amounts[:2, : len(_VALUES)] @ np.array([~holds_units, holds_units], float).T
+        by_kind = amounts[:2, : len(VALUES)] @ np.array([~holds_units, holds_units], float).T
         assert at_opening.beside is not None
         parts = expected_parts(by_kind[0], by_kind[1], at_opening.beside, first.basis.curve.discount(months / 12))
-        found = findings(matching, positions, months)
+        found = findings(matching, positions, months, slack=int(exact_months != months))
         data_checks = summarised(found)
         unusual = data_checks[(data_checks["policies"] > 0) & ~data_checks["check"].isin(USUAL)]
         run.take({}, [f"data check, {row.policies:,} of the policies: {row.meaning}" for row in unusual.itertuples()])

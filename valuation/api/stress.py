@@ -1,6 +1,7 @@
 """Sensitivities, capital by a standard formula, the risk margin and the balance sheet."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -8,7 +9,7 @@ import pandas as pd
 from models.core import require
 from scenarios.stresses import DEFAULT_SENSITIVITIES, Rules
 from valuation.api.running import DEFAULT_SEED, Run, running
-from valuation.api.stress_rules import RuleSource, adjustment_notes, chosen_rules, rule_notes
+from valuation.api.stress_rules import RuleSource, adjustment_notes, chosen_rules, premium_notes, rule_notes
 from valuation.api.value_checks import value_checks, worst_of
 from valuation.basis import Basis
 from valuation.book import Book
@@ -38,9 +39,14 @@ class _Positions:
         self.own = losses_of(book, basis, list(chosen.values()), engine, run.settings)
         self.by_method = {basis.extrapolation: self.own}
 
-    def on_their_own_curve(self, rules: Rules) -> Losses:
-        own, basis = self.own, self.own.basis.extrapolated_by(rules.extrapolation)
-        if basis.extrapolation not in self.by_method:
+    def on_their_own_curve(self, name: str) -> Losses:
+        own, method, other = self.own, self.chosen[name].extrapolation, self.own.basis.other_curves
+        if other is None or method == own.basis.extrapolation:
+            return own
+        require(other.curve, f"to be compared, {name} needs the curve by {method}, but {other.remark}")
+        basis = replace(own.basis, curve=other.curve or own.basis.curve, basic_curve=other.basic, extrapolation=method)
+        if method not in self.by_method:
+            self.run.take({}, [f"for {name}, {other.remark}"] * bool(other.remark))
             every, held = list(self.chosen.values()), own.general_account
             self.by_method[basis.extrapolation] = losses_of(
                 own.book, basis, every, self.engine, self.run.settings, held
@@ -103,7 +109,7 @@ def _side_by_side(positions: dict[str, Solvency]) -> dict[str, dict[str, Any]]:
             "name": position.rules.name,
             "cost_of_capital": position.rules.cost_of_capital,
             "extrapolation": position.losses.basis.extrapolation and str(position.losses.basis.extrapolation),
-            "unconfirmed": position.rules.unconfirmed,
+            "unconfirmed": {key: why for key, why in position.rules.unconfirmed.items() if why},
         }
         for name, position in positions.items()
     }
@@ -139,14 +145,14 @@ def stress(
         given = resolved.symmetric_adjustment if symmetric_adjustment is None else symmetric_adjustment
         run.take({}, adjustment_notes(given, chosen))
         run.notes.append(f"the capital leaves out {LEFT_OUT}")
+        run.notes += premium_notes(book)
         revalues = resolved.revalues_risk_margin if risk_margin is None else risk_margin == "full"
 
-        positions, first = _Positions(book, resolved, chosen, engine, run), next(iter(chosen))
+        positions, (first, *compared) = _Positions(book, resolved, chosen, engine, run), chosen
         position = positions.solvency(first, positions.own, given or 0.0, revalues)
         columns = {first: position}
-        for name, each in chosen.items() if len(chosen) > 1 else ():
-            if (losses := positions.on_their_own_curve(each)) is not positions.own or name != first:
-                columns[name] = positions.solvency(name, losses, given or 0.0, revalues)
+        for name in compared:
+            columns[name] = positions.solvency(name, positions.on_their_own_curve(name), given or 0.0, revalues)
         table = _table(position)
         checks = check_table(positions.checks())
         summary = _summary(position, table) | {"by_rules": _side_by_side(columns), "left_out": LEFT_OUT}

@@ -10,6 +10,7 @@ from scenarios.stresses import Rules
 from templates import SOLVENCY_II_RULES
 from valuation.api.running import Run
 from valuation.basis import Basis
+from valuation.book import Book
 from valuation.inputs.basis.rules import read_rules, rule_file
 from valuation.inputs.files.sources import Reading
 
@@ -54,6 +55,15 @@ def rule_notes(name: str, rules: Rules, basis: Basis) -> list[str]:
     if rules.extrapolation == Extrapolation.FIRST_SMOOTHING_POINT and not smoothing_of(basis.curve):
         notes.append(
             f"the curve is not extrapolated from a first smoothing point, so {name} shocks each of its maturities by "
-            "the table; for the rules' own method, set market.extrapolation and market.ultimate_forward_rate"
+            "the table. That can much overstate a long liability's capital; for the rules' own method, set "
+            "market.extrapolation and market.ultimate_forward_rate"
         )
     return notes
+
+
+def premium_notes(book: Book) -> list[str]:
+    is_young = book.column(lambda each: (each.duration < 12) & (each.recent_premiums == 0) & (not each.holds_units))
+    mend = "so operational risk counts none for them; give it in the column premium"
+    return [f"{int(is_young.sum()):,} indexed annuities under a year old have no premium, {mend}"] * bool(
+        is_young.any()
+    )

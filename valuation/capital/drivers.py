@@ -19,7 +19,7 @@ from valuation.capital.losses import MASS_LAPSE
 from valuation.portfolio.valued import Valued
 
 SHOCKS = (*LIFE_SHOCKS, MASS_LAPSE)
-EXPENSES, PROVISIONS, SIZE = "unit_linked_expenses", "other_provisions", "in_force"
+EXPENSES, PROVISIONS, SIZE = "expenses_on_units", "other_provisions", "in_force"
 DRIVERS = (*SHOCKS, EXPENSES, PROVISIONS, SIZE)
 _NEXT_TO_NONE = 1e-12  # of a chance
 
@@ -67,11 +67,11 @@ class _Policies:
             at_end = flows["other_option"] - flows["rider_fees"] - (flows["fund_charges"] - forfeited)
             steady = now * (flows["expenses"] - flows["premium_charges"]) + then * at_end
             return _Outgo(steady, then * flows["death_option"], -then * forfeited, then * flows["maturity_option"])
-        of_income = flows["other_option"] * flows["withdrawals"].any(axis=1, keepdims=True)
+        for_life = flows["other_option"] * flows["withdrawals"].any(axis=1, keepdims=True)
         return _Outgo(
-            in_force=now * flows["expenses"] + then * (flows["withdrawals"] + of_income),
+            in_force=now * flows["expenses"] + then * (flows["withdrawals"] + for_life),
             deaths=then * (flows["deaths"] + flows["death_option"]),
-            lapses=then * (flows["lapses"] + flows["other_option"] - of_income),
+            lapses=then * (flows["lapses"] + flows["other_option"] - for_life),
             maturities=then * (flows["maturities"] + flows["maturity_option"]),
         )
 
@@ -80,6 +80,8 @@ class _Policies:
         return _from_then_on(np.sum(self.outgo, axis=0))
 
     def decrement_loss(self, shocked: Lives) -> Floats:
+        """With L(s) the shocked over the expected number left at month s, the liability at t becomes the sum over
+        s >= t of L(s) / L(t) × each flow × the shocked over the expected chance of its own exit."""
         dying, lapsing = self.lives.death_rate, self.lapse_rate
         more_lapsing = np.minimum(lapsing * _ratio(shocked.lapse_rate, self.lives.lapse_rate, 1.0), 1.0)
         surviving = _ratio(1 - shocked.death_rate, 1 - dying, 1.0)
@@ -97,7 +99,7 @@ class _Policies:
         dying, surviving = self.lives.death_rate, 1 - self.lives.death_rate
         of_survivors = self.liability - self.outgo.in_force - self.outgo.deaths
         at_risk = _ratio(self.outgo.deaths, dying) - _ratio(of_survivors, surviving)
-        if not self.contracts.holds_units:  # whose whole claim is unknown without deaths to show it
+        if not self.contracts.holds_units:  # where the account is the claim, and only monthly deaths show it
             at_risk = np.where(self._books_exits_monthly & (dying > _NEXT_TO_NONE), at_risk, 0.0)
         later = _from_then_on(at_risk * added / 12)
         return later - np.pad(later[:, 12:], ((0, 0), (0, min(12, later.shape[1]))))
@@ -129,11 +131,13 @@ class _Policies:
                 self.discount[1:] * at_end + self.discount[:-1] * (flows["premium_charges"] - flows["premiums"])
             )
             return -lives.surrender_charge * fund - self.liability
-        # The account is what last month's exits were paid. Without those, today's strain runs off evenly.
+        # The account is what last month's exits were paid. Where none were it is NaN, and today's strain runs off.
         leaving = self.in_force * (lives.death_rate + (1 - lives.death_rate) * self.lapse_rate * kept)
         paid = np.where(self._books_exits_monthly, self.outgo.deaths + self.outgo.lapses, np.nan)
-        strain = kept * self.in_force * _month_before(_ratio(paid, leaving, np.nan), np.nan) - self.liability
-        today = kept[:, :1] * contracts.fund_value[:, None] - self.liability[:, :1]
+        accounts = _ratio(paid, leaving, np.nan)
+        strain = kept * self.in_force * _month_before(accounts, np.nan) - self.liability
+        at_market = contracts.lapses_at_market & ~np.isnan(accounts[:, 0])
+        today = kept[:, :1] * np.where(at_market, accounts[:, 0], contracts.fund_value)[:, None] - self.liability[:, :1]
         evenly = today * self.in_force * (1 - contracts.months / contracts.remaining[:, None])
         return np.where(np.isnan(strain), evenly, strain)
 

@@ -9,7 +9,7 @@ from models.core import Floats, ModelError
 from scenarios.stresses import LIFE_SHOCKS, Rules, Shock
 from valuation.basis import Basis
 from valuation.book import Book
-from valuation.portfolio.run import BookValues, require_finite, value_book, valuer_for
+from valuation.portfolio.run import BookValues, finite_values, valuer_for
 from valuation.pricing.engine import Settings
 from valuation.results.labels import label
 
@@ -69,8 +69,7 @@ class Losses:
             try:
                 basis = self.basis.shocked(shock)
                 book = self.book.bumped(1 + shock.equity, basis.bond_price / self.basis.bond_price)
-                values = value_book(book, basis, self.engine, self.settings, stage=label(name))
-                require_finite(book, values.columns)
+                values = finite_values(book, basis, self.engine, self.settings, label(name))
             except ModelError as error:
                 raise ModelError(f"under the stress {name!r}: {error}") from error
             self.revalued[shock] = Revaluation(book, basis, values)
@@ -87,7 +86,7 @@ class Losses:
         values = staying.copy()
         if (rows := np.flatnonzero(self.book.column(lambda contracts: contracts.pays_premiums))).size:
             stopped = self.book.only(rows).changed(lambda contracts: contracts.paid_up())
-            again = value_book(stopped, self.basis, self.engine, self.settings, stage="Paid-up")
+            again = finite_values(stopped, self.basis, self.engine, self.settings, "Paid-up")
             values[:, rows] = again.columns["bel"], again.columns["option_value"]
         return values
 

@@ -9,7 +9,7 @@ from valuation.basis import Basis
 from valuation.capital.drivers import DRIVERS, EXPENSES, PROVISIONS, SHOCKS, SIZE, Drivers
 from valuation.capital.losses import Losses
 from valuation.portfolio.forward import aged_book
-from valuation.portfolio.run import value_book
+from valuation.portfolio.run import finite_values
 
 ByYear = dict[str, Floats]  # each shock's loss and the two volumes of operational risk, from today
 _SLIGHT = 0.01  # of today's loss: a smaller driver says nothing of how that runs off
@@ -32,14 +32,8 @@ def by_revaluation(losses: Losses, rules: Rules, today: ByYear) -> ByYear:
     found = {name: values.copy() for name, values in today.items()}
     for year in range(1, len(found[SIZE])):
         book, basis = aged_book(losses.book, losses.basis, 12 * year)[0], losses.basis.after(12 * year)
-        base = value_book(
-            book,
-            basis,
-            losses.engine,
-            losses.settings,
-            stage=f"Year {year}",
-            beside=Drivers(basis, (rules,), len(found[SIZE])),
-        )
+        drivers = Drivers(basis, (rules,), len(found[SIZE]))
+        base = finite_values(book, basis, losses.engine, losses.settings, f"Year {year}", drivers)
         later = Losses(book, basis, base, losses.engine, losses.settings)
         for name, loss in later.by_shock(rules, life_alone=True).items():
             found[name][year] = loss.loss

@@ -13,7 +13,7 @@ from valuation.book import Book
 from valuation.capital.drivers import EXPENSES, PROVISIONS, Drivers
 from valuation.capital.losses import Loss, Losses
 from valuation.capital.risk_margin import by_drivers, by_revaluation, run_off
-from valuation.portfolio.run import value_book
+from valuation.portfolio.run import finite_values
 from valuation.pricing.engine import Settings
 
 MODULES = ("equity", "interest_rate", "market", *LIFE_RISKS, "life", "total")
@@ -24,7 +24,7 @@ def losses_of(
 ) -> Losses:
     """Its base valuation has the drivers of each of these rules beside it."""
     drivers = Drivers(basis, tuple(rules), math.ceil(book.remaining.max() / 12))
-    return Losses(book, basis, value_book(book, basis, engine, settings, beside=drivers), engine, settings, held)
+    return Losses(book, basis, finite_values(book, basis, engine, settings, "Valuing", drivers), engine, settings, held)
 
 
 def _modules(rules: Rules, losses: dict[str, float]) -> dict[str, float]:
@@ -65,9 +65,10 @@ class Solvency:
     def balance_sheet(self) -> dict[str, float | None]:
         """A basis that does not describe the general account gives no assets, own funds or ratio."""
         general_account = self.losses.general_account if self.losses.basis.assets.is_given else None
-        units, bel, required = float(self.losses.book.units.sum()), self.losses.total("bel"), self.net_capital["total"]
+        units, bel = float(self.losses.book.units.sum()), self.losses.total("bel")
         assets = None if general_account is None else units + general_account
-        own_funds, required = None if assets is None else assets - bel - self.risk_margin, required + self.operational
+        own_funds = None if assets is None else assets - bel - self.risk_margin
+        required = self.net_capital["total"] + self.operational
         return {
             "units": units,
             "general_account": general_account,

@@ -43,7 +43,8 @@ def expected_parts(opening: Floats, aged: Floats, outgo: Floats, discount: float
     paid, discounted = outgo
     mean = (opening - discounted) / discount
     released = aged - mean
-    added = np.array([0.0, released[1, 0] - released[0, 0]])
+    of_indexed_bel, of_indexed_options = released[:, 0]
+    added = np.array([0.0, of_indexed_options - of_indexed_bel])
     rows = [-paid.sum(axis=1), (mean - opening + paid).sum(axis=1), released.sum(axis=1) - added, added]
     table = pd.DataFrame(np.array(rows) + 0.0, columns=["bel", "option_value"])
     table.insert(0, "part", PARTS)

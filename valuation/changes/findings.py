@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from models.core import Array, Ints
+from models.mortality import LIMITING_AGE
 from valuation.book import Book
 from valuation.changes.matching import Matching, differing_terms, is_held, loosely, pairs
 from valuation.changes.steps import Position, counts
+from valuation.dialect import folded
 
-# Whole ages may step by a birthday more or less than the time that has passed, and a duration by a day.
 _AGE_SLACK, _ROUNDING = 0.5, 1e-4
 _ROUNDED_MONEY = 0.5
 _TIMING = ("age", "duration", "assumption_set", "premium_due")
@@ -51,23 +52,27 @@ def _of_presence(matching: Matching, opening: Book, aged: Book, closing: Book, m
     yield _Found("count_rose", risen, "count", before[risen], after[risen])
 
 
-def _of_terms(opening: Book, aged: Book, closing: Book, months: int) -> Iterator[_Found]:
+def _of_terms(opening: Book, aged: Book, closing: Book, months: int, slack: int) -> Iterator[_Found]:
     at_opening = {contracts.name: contracts for contracts in opening.products}
     for old, new in pairs(aged, closing):
         first = at_opening[old.name][np.searchsorted(at_opening[old.name].row, old.row)]
         are_whole = (first.age % 1 == 0) & (new.age % 1 == 0) & (months % 12 > 0)
-        odd = np.abs(new.age - old.age) >= np.where(are_whole, 1.0, _AGE_SLACK if months >= 12 else 1 / 24)
+        odd = np.abs(new.age - old.age) >= np.where(
+            are_whole, 1.0, _AGE_SLACK if months >= 12 else (1 + 2 * slack) / 24
+        )
         yield _Found("age", old.row[odd], "age", old.age[odd], new.age[odd])
-        odd = new.duration != old.duration
+        odd = np.abs(new.duration - old.duration) > slack
         yield _Found("duration", old.row[odd], "duration_months", old.duration[odd], new.duration[odd])
-        for name, amounts in new.guaranteed_amounts().items():
-            least = np.minimum(getattr(first, name), getattr(old, name))
+        for name, expected in old.guaranteed_amounts().items():
+            least, amounts = np.minimum(getattr(first, name), expected), getattr(new, name)
             odd = np.nan_to_num(amounts) < least * (1 - _ROUNDING) - _ROUNDED_MONEY
-            yield _Found("guarantee_fell", old.row[odd], name, getattr(old, name)[odd], amounts[odd])
+            yield _Found("guarantee_fell", old.row[odd], name, expected[odd], amounts[odd])
         for name, odd in differing_terms(old.standing_as(new), new).items():
             was, now = getattr(old, name), getattr(new, name)
             if was.ndim == 1 and was.dtype == float:
                 odd = odd & ~np.isclose(was, now, _ROUNDING, 0.0)
+            if name == "term":  # which for whole life follows the age
+                odd = odd & (new.age + new.remaining / 12 < LIMITING_AGE - 1)
             if name not in _TIMING and odd.any():
                 values = (was[odd], now[odd]) if was.ndim == 1 and was.dtype.kind in "fi" else (None, None)
                 yield _Found("terms_changed", old.row[odd], name, *values)
@@ -77,11 +82,22 @@ def _of_terms(opening: Book, aged: Book, closing: Book, months: int) -> Iterator
     yield _Found("terms_changed", np.flatnonzero(is_held(aged) & is_held(closing) & ~is_same), "product")
 
 
-def findings(matching: Matching, positions: dict[str, Position], months: int) -> pd.DataFrame:
-    """A row for each policy that a check finds, in the order of MEANINGS."""
+def _with_another_set(before: Position, after: Position) -> Ints:
+    def names(position: Position) -> Array:
+        numbers = position.book.column(lambda contracts: contracts.assumption_set).astype(np.intp)
+        return np.array([folded(own.name) for own in position.basis.assumptions.numbered])[numbers]
+
+    return np.flatnonzero(is_held(before.book) & is_held(after.book) & (names(before) != names(after)))
+
+
+def findings(matching: Matching, positions: dict[str, Position], months: int, slack: int) -> pd.DataFrame:
+    """A row for each policy that a check finds, in the order of MEANINGS. A duration may be out by `slack` months."""
     books = [positions[name].book for name in ("opening", "expected", "new_business")]
     opening, aged, closing = books
-    found = [*_of_presence(matching, opening, aged, closing, months), *_of_terms(opening, aged, closing, months)]
+    found = [*_of_presence(matching, opening, aged, closing, months), *_of_terms(opening, aged, closing, months, slack)]
+    found.append(
+        _Found("terms_changed", _with_another_set(positions["expected"], positions["new_business"]), "assumptions")
+    )
     tables = [
         matching.labels.loc[each.places, ["policy_id", "plan"]].assign(
             check=each.check,

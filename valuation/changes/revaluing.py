@@ -8,13 +8,13 @@ from itertools import pairwise
 import numpy as np
 
 from models.assumptions import Assumptions
-from models.core import Bools, Floats
+from models.core import Bools, Floats, Ints
 from products.contract.contracts import Contracts
 from valuation.basis import Basis
 from valuation.book import Book
 from valuation.changes.matching import are_close, changed_terms, is_held
 from valuation.changes.steps import Position, counts
-from valuation.portfolio.run import BookValues, require_finite, value_book
+from valuation.portfolio.run import BookValues, finite_values
 from valuation.pricing.engine import Settings
 from valuation.results.labels import label
 
@@ -56,10 +56,6 @@ def _revalued(before: Position, after: Position) -> Bools:
     return is_held(after.book) & (has_other_terms | was_empty | (kind(before) != kind(after)))
 
 
-def _amounts(values: BookValues) -> Floats:
-    return np.array([values.columns[name] for name in AMOUNTS])
-
-
 @dataclass(frozen=True, eq=False)
 class Revaluing:
     """`opening` and `closing` are the AMOUNTS by place, as `value` gives them for the two books."""
@@ -71,25 +67,17 @@ class Revaluing:
     settings: Settings
 
     @cached_property
-    def _changes(self) -> tuple[Bools, Bools]:
-        """By step and place: whether the step needs a revaluation, and whether it changes anything."""
-        steps = list(pairwise(self.positions.values()))
-        revalued = np.array([_revalued(before, after) for before, after in steps])
-        recounted = np.array([~are_close(counts(before.book), counts(after.book)) for before, after in steps])
-        return revalued, revalued | recounted
+    def _is_revalued(self) -> Bools:
+        """By step and place."""
+        return np.array([_revalued(before, after) for before, after in pairwise(self.positions.values())])
 
-    def _last_steps(self) -> Floats:
+    def _last_steps(self) -> Ints:
         """The step from which each policy has its closing value. A policy's value depends very slightly on which others
-        share its tables, so one that never changes takes it with the last step that changes any."""
-        is_changed = self._changes[1]
-        numbers = np.where(is_changed, np.arange(len(is_changed))[:, None], -1).max(axis=0)
-        otherwise = numbers.max() if is_changed.any() else list(self.positions).index("data") - 1
-        return np.where(numbers < 0, otherwise, numbers)
-
-    def _valued(self, name: str, book: Book, basis: Basis) -> tuple[Floats, tuple[Book, Basis, BookValues]]:
-        values = value_book(book, basis, self.engine, self.settings, stage=label(name))
-        require_finite(book, values.columns)
-        return _amounts(values), (book, basis, values)
+        share its tables, so one that never changes takes it with the last step that changes any, or else as data."""
+        steps, all_counts = list(self.positions)[1:], [counts(each.book) for each in self.positions.values()]
+        is_changed = self._is_revalued | np.array([~are_close(*pair) for pair in pairwise(all_counts)])
+        numbers = np.where(is_changed, np.arange(len(steps))[:, None], -1).max(axis=0)
+        return np.where(numbers >= 0, numbers, numbers.max() if is_changed.any() else steps.index("data"))
 
     def run(self) -> tuple[Floats, list[tuple[Book, Basis, BookValues]]]:
         """The AMOUNTS, shaped (positions, AMOUNTS, places), and each valuation that was made."""
@@ -98,8 +86,10 @@ class Revaluing:
             was, now = counts(before.book), counts(after.book)
             scales = np.where(are_close(was, now), 1.0, now / np.where(was > 0, was, 1.0))
             amounts = np.where(step >= last_steps, self.closing, found[-1] * scales)
-            if (rows := np.flatnonzero(self._changes[0][step] & (step < last_steps))).size:
-                amounts[:, rows], valuation = self._valued(name, after.book.only(rows), after.basis)
-                made.append(valuation)
+            if (rows := np.flatnonzero(self._is_revalued[step] & (step < last_steps))).size:
+                book = after.book.only(rows)
+                values = finite_values(book, after.basis, self.engine, self.settings, label(name))
+                amounts[:, rows] = [values.columns[amount] for amount in AMOUNTS]
+                made.append((book, after.basis, values))
             found.append(amounts)
         return np.array(found), made

@@ -96,6 +96,14 @@ def require_finite(book: Book, columns: dict[str, Floats]) -> None:
         raise ModelError(f"policy {policy} has no finite value; check its amounts and rates")
 
 
+def finite_values(
+    book: Book, basis: Basis, engine: str, settings: Settings, stage: str, beside: Beside | None = None
+) -> BookValues:
+    values = value_book(book, basis, engine, settings, stage=stage, beside=beside)
+    require_finite(book, values.columns)
+    return values
+
+
 def greeks(book: Book, basis: Basis, engine: str, settings: Settings) -> dict[str, Floats]:
     """Central differences of the option value, on finer grids and with common random numbers.
 

@@ -19,6 +19,7 @@ _SUMS = {
 }
 _CURVES = {None: "as given", "smith_wilson": "by Smith-Wilson", "first_smoothing_point": "from a first smoothing point"}
 _COLUMNS = 4  # that text runs across, at least
+_GAP = "Difference "  # the space keeps it apart from a rule file of that name
 _TO_CHECK = "†"
 
 
@@ -28,6 +29,7 @@ def _is_unconfirmed(item: str, keys: set[str]) -> bool:
         "bel": {"extrapolation"},
         "risk_margin": {"cost_of_capital", "risk_margin_decay", "risk_margin_floor"},
         "market": {"rates_up", "rates_down", "equity_fall"},
+        "life": {"mortality", "longevity", "catastrophe", "expenses", "lapse_up", "lapse_down", "mass_lapse"},
         "operational": {"operational"},
     }
     return bool(keys & bearing.get(item, set()))
@@ -68,9 +70,9 @@ def _write_figures(page: Page, result: Stress) -> Range:
 
     formulas, (first, *others) = {name: sums_of(name) for name in by_rules}, by_rules
     if len(others) == 1:
-        table["Difference"] = table[others[0]] - table[first]
-        formulas["Difference"] = lambda here, row: (
-            f"={here.cell(others[0], row)}-{here.cell(first, row)}" * bool(pd.notna(table["Difference"][row]))
+        table[_GAP] = table[others[0]] - table[first]
+        formulas[_GAP] = lambda here, row: (
+            f"={here.cell(others[0], row)}-{here.cell(first, row)}" * bool(pd.notna(table[_GAP][row]))
         )
     return page.table(
         table,

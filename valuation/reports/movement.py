@@ -9,7 +9,7 @@ from valuation.reports.closing import as_written, write_verdict
 from valuation.reports.pages import GREEN, NAVY, ORANGE, Page, Report, money_format
 from valuation.reports.stress import write_stress_details
 from valuation.results.labels import label
-from valuation.results.movement import Movement
+from valuation.results.movement import VALUES, Movement
 
 _STEPS = {
     "opening": "",
@@ -30,7 +30,6 @@ _PARTS = {
     "time_value": ("Release of time value", "The period's market risk has passed"),
     "credits_added": ("Credits added to accounts", "These leave the option value, and stay in the BEL"),
 }
-_VALUES = ["bel", "option_value"]
 _MOST_FINDINGS = 5000  # of each check; the result has them all
 _ROOM_BELOW = 0.6  # of the steps' range, by which a cut axis starts below the lowest of them
 
@@ -40,19 +39,19 @@ def _write_summary(page: Page, data: Page, result: Movement) -> None:
     page.widths = {0: 25, 1: 15, 2: 15, 3: 10, 4: 52}
     write_verdict(page, result)
     page.gap()
-    formats = dict.fromkeys((*_VALUES, "error"), money_format(table["bel"].abs().max()))
+    formats = dict.fromkeys((*VALUES, "error"), money_format(table["bel"].abs().max()))
     last = len(table) - 1
     shown = table.assign(step=table["step"].map(label), error=errors, what_changes=table["step"].map(_STEPS))
-    sums = {name: lambda here, row, name=name: f"=SUM({here.of(name, 0, last)})" * (row == last) for name in _VALUES}
+    sums = {name: lambda here, row, name=name: f"=SUM({here.of(name, 0, last)})" * (row == last) for name in VALUES}
     page.table(shown, formats=formats, formulas=sums, strong=(0, last))
-    for name in _VALUES:
+    for name in VALUES:
         page.charts(_waterfall(page.report, data, table, name), width=850, rows=14)
     if result.summary["months"]:
         page.section("The expected step")
-        parts = result.expected[result.expected[_VALUES].any(axis=1) | (result.expected["part"] != "credits_added")]
+        parts = result.expected[result.expected[VALUES].any(axis=1) | (result.expected["part"] != "credits_added")]
         names, meanings = zip(*parts["part"].map(_PARTS))
         shown = parts.assign(part=names, **{" ": ""}, meaning=meanings)
-        page.table(shown, totals=_VALUES, formats=formats)
+        page.table(shown, totals=VALUES, formats=formats)
 
 
 def _waterfall(report: Report, data: Page, table: pd.DataFrame, name: str) -> Chart:

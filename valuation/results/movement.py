@@ -9,6 +9,7 @@ from valuation.results.labels import label
 from valuation.results.result import Result
 from valuation.results.stress import Stress
 
+VALUES = ["bel", "option_value"]
 _LARGE = 5000
 
 

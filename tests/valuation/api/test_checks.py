@@ -1,6 +1,5 @@
 """Each check of value, stress and calibrate fails when the fault that it guards against is injected."""
 
-import importlib
 from dataclasses import replace
 
 import numpy as np
@@ -39,7 +38,7 @@ def scaled(flow, factor):
 
 FAULTS = {
     "the yearly cash flows are a month late": (
-        (run, "_summed", lambda part: (*part[:2], np.roll(part[2], 1, axis=1))),
+        (run, "_summed", lambda part: replace(part, flows=np.roll(part.flows, 1, axis=1))),
         "Cash flows discount to the liability",
     ),
     "a fee is lost": ((FundSchedule, "flows", scaled("fund_charges", 0.999)), "No money leaks from a fund"),
@@ -93,15 +92,14 @@ def test_a_bound_above_the_true_value_fails(monkeypatch, job):
 
 
 def test_a_fault_in_one_stressed_valuation_fails_the_stress_run(monkeypatch):
-    stress = importlib.import_module("valuation.api.stress")
-    sound = stress.value_book
+    sound = run.value_book
 
     def leaking(*terms, stage="", **more):
         values = sound(*terms, stage=stage, **more)
         charges = values.columns["pv_charges"] * (0.9 if stage == "Longevity" else 1)
         return replace(values, columns=values.columns | {"pv_charges": charges})
 
-    monkeypatch.setattr(stress, "value_book", leaking)
+    monkeypatch.setattr(run, "value_book", leaking)
     assert failed(valuation.stress(BOOK, BASIS)) == {"No money leaks from a fund"}
 
 

@@ -1,5 +1,7 @@
 """Own funds, the risk margin, and the sets of rules."""
 
+from dataclasses import replace
+
 import numpy as np
 import openpyxl
 import pandas as pd
@@ -16,7 +18,7 @@ QUIET = {"stress": {"symmetric_adjustment": 0}, "sensitivities": {"Fall": {"equi
 LIQUID = pd.DataFrame({"maturity": [1, 10, 15, 20, 30], "rate": [0.02, 0.026, 0.028, 0.029, 0.027]})
 SMOOTHED = {"model": "gbm(0.2)", "ultimate_forward_rate": 0.033, "extrapolation": "first_smoothing_point"}
 ASSETS = {"bonds": 0.6, "equity": 0.1, "bond_term": 5, "funding_ratio": 1.2}
-BOND = ratchet(participation=0, floor=0)  # it pays 100 in ten years
+BOND = ratchet(participation=0, floor=0, duration_months=12, term_months=132)  # it pays 100 in ten years
 
 
 def rules(name):
@@ -103,6 +105,7 @@ def test_the_risk_margin_of_a_fund_with_a_fee_and_an_expense_matches_a_hand_calc
         annuity(maturity_guarantee=None, fund_value=1e4, fee_rate=0.02, death_benefit_share=1.3, surrender_charge=0.01),
         ratchet(fund_value=1e4, participation=0, floor=0.01, surrender_charge="5%; 3%; 0"),
         ratchet(fund_value=1e4, participation=0, floor=0.05),
+        ratchet(product="buffered", fund_value=1e4, participation=0, floor=0, duration_months=5, index_ratio=0.9),
     ],
 )
 def test_without_options_the_drivers_give_what_full_revaluation_does(policy):
@@ -134,6 +137,17 @@ def test_rules_side_by_side_each_take_their_own_curve_and_the_same_assets(tmp_pa
     assert {"Risk margin †", "Market risk †", "Operational risk †", "Life risk"} <= rows.keys()
 
 
+@pytest.mark.filterwarnings("ignore::valuation.InputWarning")
+def test_the_first_column_is_the_runs_own_and_a_curve_that_cannot_be_compared_is_refused():
+    market = SMOOTHED | {"curve": LIQUID, "extrapolation": "smith_wilson"}
+    found = valuation.stress(
+        BOND.assign(term_months=480), {"market": market}, rules=["solvency2-2027", "solvency2"]
+    ).summary
+    assert found["by_rules"]["solvency2-2027"]["capital"] == found["scr"]
+    with pytest.raises(InputError, match="no liquid point"):
+        valuation.stress(BOND, {"market": market | {"curve": LIQUID.drop(3)}}, rules=["solvency2", "solvency2-2027"])
+
+
 def test_the_default_rules_warn_once_they_are_superseded():
     assert len(valuation.stress(BOND, bare_basis(valuation_date="2027-01-29", **QUIET)).notes) == 1
     with pytest.warns(InputWarning, match="superseded on 2027-01-30"):
@@ -141,9 +155,12 @@ def test_the_default_rules_warn_once_they_are_superseded():
 
 
 def test_a_file_based_on_a_set_replaces_its_figure_and_its_doubt(tmp_path):
-    (tmp_path / "mine.toml").write_text('based_on = "solvency2-2027"\nrisk_margin_decay = 0.975')
+    (tmp_path / "mine.toml").write_text(
+        'based_on = "solvency2-2027"\nrisk_margin_decay = 0.975\n[rates_up]\nultimate_move = 0.002'
+    )
     mine = rules(tmp_path / "mine.toml")
     assert (mine.risk_margin_decay, mine.cost_of_capital, mine.mass_lapse) == (0.975, 0.0475, 0.4)
+    assert mine.rates_up == replace(rules("solvency2-2027").rates_up, ultimate_move=0.002)
     assert set(rules("solvency2-2027").unconfirmed) - set(mine.unconfirmed) == {"risk_margin_decay"}
 
 
@@ -155,6 +172,7 @@ def test_a_file_based_on_a_set_replaces_its_figure_and_its_doubt(tmp_path):
         ('based_on = "solvency2"\ncost_of_captal = 0.05', "did you mean"),
         ('based_on = "solvency2"\n[rates_down]\nmaturities = [1]\nrelative = [0.5]', "rates_down fall"),
         ('based_on = "solvency2"\n[rates_up]\nmaturities = [1]\nrelative = [61]', "each move as a share"),
+        ('based_on = "solvency2"\nlapse_up = 50', "lapse_up as a share"),
         ("cost_of_capital = 0.05", "based_on"),
         (None, "the sets are solvency2, "),
     ],

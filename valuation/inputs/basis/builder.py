@@ -18,7 +18,7 @@ from models.specs import parse_process
 from products.contract.terms import Kind
 from scenarios.real_world import RealWorld
 from scenarios.stresses import Shock
-from valuation.basis import AssetPlan, Basis, Funds
+from valuation.basis import AssetPlan, Basis, Funds, OtherCurves
 from valuation.dialect import Dialect, folded, squash
 from valuation.inputs.basis.assumptions import AssumptionsBuilder
 from valuation.inputs.basis.curve import OF_A_TABLE, CurveBuilder, method_of, review_extrapolation
@@ -83,7 +83,7 @@ class BasisBuilder:
             return given
         return self.sheets.get(squash(given)) or self.folder / given.replace("\\", "/")
 
-    def _curves(self, adjusted: bool) -> tuple[Curve | None, Curve | None]:
+    def _curves(self, adjusted: bool) -> tuple[Curve | None, OtherCurves | None]:
         """The basis's own, and that by the other method of extrapolation."""
         s = self.settings
         if ("market.rate" in s.places) == ("market.curve" in s.places):
@@ -227,7 +227,7 @@ class BasisBuilder:
             s.scenario_columns,
             funds,
             extrapolation=method_of(s),
-            other_curves=other and (other, other_basic),
+            other_curves=other and other._replace(basic=other_basic and other_basic.curve),
             compared_rules=tuple(rule_file(name, self.folder) for name in s["stress.compare_with"] or ()),
             revalues_risk_margin=s["stress.risk_margin"] == "full",
         )

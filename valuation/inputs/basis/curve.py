@@ -1,13 +1,11 @@
 """From the curve's keys to the curve, extrapolated if they ask for that."""
 
-from contextlib import suppress
 from dataclasses import dataclass
-
-import numpy as np
 
 from models.core import Bools, Floats, ModelError, require
 from models.curves import Curve, SmithWilson
 from models.smoothing import Extrapolation, Smoothing
+from valuation.basis import OtherCurves
 from valuation.inputs.market.curves import CurvePoints
 from valuation.inputs.settings.given import Settings
 
@@ -17,6 +15,10 @@ _OF_A_METHOD = {
     "first_smoothing_point": Extrapolation.FIRST_SMOOTHING_POINT,
     "smoothing_alpha": Extrapolation.FIRST_SMOOTHING_POINT,
 }
+_NO_WEIGHTS = (
+    "the curve has no llfr_weight, so its points beyond the first smoothing point are not used, and the last liquid "
+    "forward rate is the forward into that point"
+)
 _ROUNDED_WEIGHTS = 0.02  # by which weights may miss 1
 
 
@@ -26,6 +28,10 @@ def method_of(s: Settings) -> Extrapolation | None:
     return Extrapolation(s["market.extrapolation"] or Extrapolation.SMITH_WILSON)
 
 
+def _for_another(method: Extrapolation) -> str:
+    return f"is for extrapolation = {method}, so it counts only where rules are compared"
+
+
 def review_extrapolation(s: Settings) -> None:
     """The keys of the method that is not chosen serve a comparison of rules."""
     for key in ("extrapolation", *_OF_A_METHOD) if "market.ultimate_forward_rate" not in s.places else ():
@@ -33,9 +39,7 @@ def review_extrapolation(s: Settings) -> None:
             s.fault(f"market.{key}", "this needs market.ultimate_forward_rate")
     for key, method in _OF_A_METHOD.items():
         if f"market.{key}" in s.given and method_of(s) not in (None, method):
-            s.reading.notes.append(
-                f"market.{key} is for extrapolation = {method}, so it counts only where rules are compared"
-            )
+            s.reading.notes.append(f"market.{key} {_for_another(method)}")
 
 
 @dataclass(frozen=True)
@@ -76,30 +80,33 @@ class CurveBuilder:
             maturities, rates, s["market.ultimate_forward_rate"], s["market.smith_wilson_alpha"]
         ).curve()
 
+    def _remark(self, last_liquid_point: float | None) -> str:
+        """On a smoothed curve."""
+        maturities, _, weights = self.points
+        is_beyond = maturities[self._up_to(last_liquid_point)] > self.settings["market.first_smoothing_point"]
+        return _NO_WEIGHTS if is_beyond.any() and not weights.any() else ""
+
     def own(self) -> Curve:
         s, (maturities, rates, weights) = self.settings, self.points
         last, method = s["market.last_liquid_point"], method_of(s)
         if method == Extrapolation.FIRST_SMOOTHING_POINT:
-            if not weights.any() and (maturities[self._up_to(last)] > s["market.first_smoothing_point"]).any():
-                s.reading.notes.append(
-                    "the curve has no llfr_weight, so its points beyond the first smoothing point are not used, and "
-                    "the last liquid forward rate is the forward into that point"
-                )
+            s.reading.notes += filter(None, [self._remark(last)])
             return self._smoothed(last)
         if weights.any():
-            s.reading.notes.append("the curve's llfr_weight counts only under extrapolation = first_smoothing_point")
+            s.reading.notes.append(f"the curve's llfr_weight {_for_another(Extrapolation.FIRST_SMOOTHING_POINT)}")
         if method == Extrapolation.SMITH_WILSON:
             return self._smith_wilson(last)
         return Curve.from_annual(maturities[self._up_to(last)], rates[self._up_to(last)])
 
-    def by_the_other_method(self) -> Curve | None:
-        """Where the points allow it. Smith-Wilson's last liquid point is the other's first smoothing point."""
+    def by_the_other_method(self) -> OtherCurves | None:
+        """Smith-Wilson's last liquid point is the other's first smoothing point. A fault matters only if rules come to
+        be compared, so it is kept until then."""
         s, method = self.settings, method_of(self.settings)
-        with suppress(ModelError):
+        if method is None:
+            return None
+        try:
             if method == Extrapolation.SMITH_WILSON:
-                return self._smoothed(None)
-            if method == Extrapolation.FIRST_SMOOTHING_POINT:
-                return self._smith_wilson(
-                    float(np.fmin(s["market.first_smoothing_point"], s["market.last_liquid_point"] or np.nan))
-                )
-        return None
+                return OtherCurves(self._smoothed(None), self._remark(None))
+            return OtherCurves(self._smith_wilson(s["market.first_smoothing_point"]))
+        except ModelError as fault:
+            return OtherCurves(None, str(fault))

@@ -23,7 +23,8 @@ def rule_file(name: str | os.PathLike[str], folder: Path = Path()) -> Path:
 
 
 def _keys(path: Path, reading: Reading) -> dict[str, Any]:
-    """A file may be based on a built-in set. Its keys then replace that set's, and a section replaces one whole."""
+    """A file may be based on a built-in set. Its keys then replace that set's, also inside a section. A single figure
+    that it replaces is no longer unconfirmed."""
     if not path.suffix and not os.path.exists(path):
         hint = near_match(path.name, RULE_SETS)
         reading.fail(f"there is no such file or rule set{hint}; the sets are {', '.join(RULE_SETS)}", path)
@@ -33,9 +34,15 @@ def _keys(path: Path, reading: Reading) -> dict[str, Any]:
     if squash(str(parent)) not in _BUILT_IN:
         reading.fail(f"choose from {', '.join(RULE_SETS)}", path, column=_PARENT, value=str(parent))
     inherited = _keys(_BUILT_IN[squash(str(parent))], reading)
-    still_unconfirmed = {key: why for key, why in inherited.get("unconfirmed", {}).items() if key not in keys}
     inherited.pop("superseded_on", None)
-    return inherited | {"name": path.name, "unconfirmed": still_unconfirmed} | keys
+    doubts = inherited.get("unconfirmed", {}).items()
+    inherited["unconfirmed"] = {key: why for key, why in doubts if key not in keys or isinstance(keys[key], dict)}
+    sections = {
+        name: inherited[name] | own
+        for name, own in keys.items()
+        if isinstance(own, dict) and type(inherited.get(name)) is dict
+    }
+    return inherited | {"name": path.name} | keys | sections
 
 
 def read_rules(path: Path, reading: Reading) -> Rules:
@@ -51,7 +58,7 @@ def read_rules(path: Path, reading: Reading) -> Rules:
             if fault["type"] == "unexpected_keyword_argument":
                 message = f"there is no such key{near_match(key, (field.name for field in fields(Rules)))}"
             elif fault["type"] == "missing":
-                message = f'this key is missing; give it, or take the rest from a set by {_PARENT} = "solvency2"'
+                message = f'this key is missing; give it, or take the rest from a set, as by {_PARENT} = "solvency2"'
             reading.problems.append(Problem(message, str(path), column=key))
         reading.finish()
         raise
