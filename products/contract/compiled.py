@@ -4,6 +4,7 @@ import hashlib
 from functools import cache
 from typing import Any
 
+from numba import njit
 from numba.extending import intrinsic
 
 from models.core import Array, Floats
@@ -15,6 +16,9 @@ from products.contract.rules import Month, Policy, Rule, Terms
 LANES = 128
 LANE_BYTES = 8
 _ANY_ORDER = {"reassoc", "contract", "nsz"}  # which lets sums be vectorised, and keeps NaN and infinity
+_OPTIONS: dict[str, Any] = {"fastmath": _ANY_ORDER, "error_model": "numpy"}
+# LLVM inlines the steps. numba's own inlining gives the same code, and takes four times as long over so many.
+_step = njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
 
 
 @intrinsic
@@ -33,7 +37,7 @@ def _lane(typing_context: Any, block: Any, lane: Any) -> Any:
 def _on_every_lane(rule: Rule) -> Any:
     apply, when, in_months = inlined(rule.function), rule.when, rule.in_months
 
-    @inlined
+    @_step
     def on_every_lane(terms: Terms, month: Month, block: Policy, lanes: int) -> None:
         if abs(terms[when]) > 0 and month[in_months] != 0:
             for lane in range(lanes):
@@ -56,7 +60,7 @@ def _in_turn(steps: list[Any]) -> Any:
     return in_turn
 
 
-@inlined
+@_step
 def _deflate(block: Policy, lanes: int, at_start: Floats, at_end: Floats) -> None:
     """Weights the month's flows so that they discount on the curve: their means are then in the forward measure."""
     for lane in range(lanes):
@@ -77,7 +81,7 @@ def _deflate(block: Policy, lanes: int, at_start: Floats, at_end: Floats) -> Non
         policy.other_option *= then
 
 
-@inlined
+@_step
 def _book(block: Policy, lanes: int, now: float, then: float, totals: Month) -> None:
     """Adds the month's flows to each path's present values and to the totals over paths, and clears them. numba
     reaches a record's field only by its literal name, so each flow is spelt out."""
@@ -151,4 +155,4 @@ def compiled(rules: tuple[Rule, ...]) -> Any:
     # The name keeps one product's machine code apart from another's, in memory and in the cache.
     digest = hashlib.sha256(" ".join(map(_fingerprint, rules)).encode()).hexdigest()
     project.__name__ = project.__qualname__ = f"project_{digest[:12]}"
-    return kernel(fastmath=_ANY_ORDER, error_model="numpy")(project)
+    return kernel(**_OPTIONS)(project)
