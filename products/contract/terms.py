@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from enum import StrEnum
+from functools import cache
 from typing import Any, Protocol
 
 from models.core import Bools, Floats
@@ -88,7 +89,8 @@ def declared(kind: Kind, note: str, unit: str = "", default: Any = None, **more:
     return field(metadata={"term": Term("", kind, note, unit, default, **more)})
 
 
-def terms_of(product: type) -> dict[str, Term]:
+@cache
+def terms_of(product: type) -> Mapping[str, Term]:
     found = (column for column in fields(product) if "term" in column.metadata)
     return {column.name: replace(column.metadata["term"], name=column.name) for column in found}
 

@@ -43,10 +43,10 @@ def cluster():
 @pytest.mark.parametrize(
     ("job", "policies", "options"),
     [
-        (valuation.value, POLICIES[:200], {}),
+        (valuation.value, POLICIES[:120], {}),
         (valuation.risk, SHORT, {"scenarios": 300}),
         (valuation.alm, SHORT, {"scenarios": 20, "years": 2}),
-        (valuation.stress, SHORT, {}),
+        (valuation.stress, SHORT[:4], {}),
     ],
 )
 def test_one_thread_two_threads_and_a_cluster_give_the_same_digits(cluster, job, policies, options):

@@ -9,13 +9,13 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numba
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from models.core import ModelError
 from models.kernels.announcing import announcer_for, announcing
@@ -86,6 +86,14 @@ class Run:
         return {"record": record, "notes": tuple(self.notes), "sources": self.sources, "_writer": save, **self.extras}
 
 
+@cache
+def _libraries() -> ThreadpoolController:
+    """Finding them takes longer than a small job."""
+    import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be limited)
+
+    return ThreadpoolController()
+
+
 @contextmanager
 def running(
     command: str,
@@ -99,10 +107,8 @@ def running(
     seed, paths = whole("seed", seed, 0, 2**63), None if paths is None else whole("paths", paths, 16, MAX_PATHS)
     threads = available_threads() if threads is None else whole("threads", threads, 1, 1024)
     with ExitStack() as stack:
-        import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be limited)
-
         # The parts are the parallel work. A threaded BLAS would fight them, and sum in another order.
-        stack.enter_context(threadpool_limits(1))
+        stack.enter_context(_libraries().limit(limits=1))
         stack.enter_context(announcing(announcer_for(progress)))
         remote = None
         if cluster is not None:

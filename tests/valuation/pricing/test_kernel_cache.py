@@ -6,7 +6,7 @@ from pathlib import Path
 DIGITS = """
 import valuation
 policies, basis = valuation.sample()
-print(valuation.value(policies.iloc[::12], basis, cross_check=False).table["bel"].tolist())
+print(valuation.value(policies.query("plan in ('Saver', 'Income')")[:12], basis, cross_check=False).table["bel"].tolist())
 """
 
 

@@ -1,5 +1,6 @@
 """The columns of the policy, plan and premium tables. The products declare their own terms."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from math import inf
 
@@ -13,7 +14,7 @@ from valuation.inputs.tables.table import Table, Values
 _MONTHS = 12 * MAX_YEARS
 _AGE_BASES = "exact|attained|alb|anb|(?:age )?(?:last|nearest)(?: birthday)?"
 _LIMITS = ("low", "high", "bare_limit", "unusual", "unusually_low")
-_PRODUCT_TERMS: dict[str | None, dict[str, Term]] = {name: terms_of(product) for name, product in PRODUCTS.items()}
+_PRODUCT_TERMS: dict[str | None, Mapping[str, Term]] = {name: terms_of(product) for name, product in PRODUCTS.items()}
 OFF = -inf  # a plan's `none`: the column is blank in that plan's rows, whatever they hold
 OFF_WORDS = ("none", "off", "false")
 SHARES = ("equity_share", "bond_share")
