@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from enum import StrEnum
 from functools import cache
-from typing import Any, Protocol
+from typing import Any, Protocol, cast
 
 from models.core import Bools, Floats
 
@@ -90,9 +90,13 @@ def declared(kind: Kind, note: str, unit: str = "", default: Any = None, **more:
 
 
 @cache
-def terms_of(product: type) -> Mapping[str, Term]:
+def _terms_of(product: Any) -> Mapping[str, Term]:
     found = (column for column in fields(product) if "term" in column.metadata)
     return {column.name: replace(column.metadata["term"], name=column.name) for column in found}
+
+
+def terms_of(product: type) -> Mapping[str, Term]:
+    return _terms_of(cast(Any, product))
 
 
 def redeclared(owner: type, name: str, note: str, **changes: Any) -> Any:

@@ -6,7 +6,8 @@ from pathlib import Path
 DIGITS = """
 import valuation
 policies, basis = valuation.sample()
-print(valuation.value(policies.query("plan in ('Saver', 'Income')")[:12], basis, cross_check=False).table["bel"].tolist())
+few = policies.query("plan in ('Saver', 'Income')")[:12]
+print(valuation.value(few, basis, cross_check=False).table["bel"].tolist())
 """
 
 
