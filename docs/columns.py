@@ -9,7 +9,7 @@ from valuation.inputs.market.options import OPTION_COLUMNS
 from valuation.inputs.policies import columns as policies
 from valuation.inputs.policies.funds import FUND_COLUMNS
 from valuation.inputs.policies.holdings import holding_column
-from valuation.inputs.settings.given import SETTINGS, SHOCK_COLUMNS
+from valuation.inputs.settings.keys import SETTINGS, SHOCK_COLUMNS
 from valuation.inputs.tables.columns import Column
 
 PAGE = Path(__file__).with_suffix(".md")

@@ -19,7 +19,7 @@ from valuation.inputs.market.options import OPTION_COLUMNS
 from valuation.inputs.mortality.formats.plain import MORTALITY_COLUMNS
 from valuation.inputs.policies.columns import FUND, PLAN_COLUMNS, POLICY_COLUMNS, PREMIUM_COLUMNS
 from valuation.inputs.policies.funds import FUND_COLUMNS
-from valuation.inputs.settings.given import SENSITIVITY_COLUMNS, SET_COLUMNS, SETTINGS
+from valuation.inputs.settings.keys import SENSITIVITY_COLUMNS, SET_COLUMNS, SETTINGS
 from valuation.inputs.tables.columns import Column
 from valuation.output import check_target, staged
 from valuation.problems import InputError

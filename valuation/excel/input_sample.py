@@ -9,7 +9,8 @@ import pandas as pd
 from models.specs import parse_makeham
 from scenarios.stresses import DEFAULT_SENSITIVITIES
 from templates import SAMPLE_BASIS, SAMPLE_OPTIONS, SAMPLE_POLICIES
-from valuation.inputs.settings.given import SHOCK_COLUMNS, flatten
+from valuation.inputs.settings.given import flatten
+from valuation.inputs.settings.keys import SHOCK_COLUMNS
 
 _FUNDS = {"fund": ["Equity", "Balanced", "Cautious"], "equity_share": [1.0, 0.6, 0.3], "bond_share": [0.0, 0.35, 0.7]}
 _SET = {

@@ -15,7 +15,8 @@ from valuation.inputs.files.cells import text_of
 from valuation.inputs.files.sources import Port, Reading, Sheet
 from valuation.inputs.policies.funds import FUND_LAYOUT, read_funds
 from valuation.inputs.policies.plans import read_plans
-from valuation.inputs.settings.given import SENSITIVITY_COLUMNS, SET_COLUMNS, SETTINGS, Entry
+from valuation.inputs.settings.given import Entry
+from valuation.inputs.settings.keys import SENSITIVITY_COLUMNS, SET_COLUMNS, SETTINGS
 from valuation.inputs.tables.columns import Column
 from valuation.inputs.tables.reader import Layout, read_table
 from valuation.inputs.tables.table import column_letters, objects
