@@ -18,6 +18,7 @@ from valuation.pricing.deterministic.recursion import EMPTY, chain_range, puts_b
 
 _TAIL = 1e-8  # the chance left outside the grid
 _LEAST_POINTS = 512  # a chain's map has a kink, which coarser grids miss alike
+_OF_COUNTING = 0.25  # of the allowance, for a chain that pays only the expenses; it is well within that
 _COST_OF_A_STEP = 8  # in steps of a plain average, which bounds the work that a chain may take
 
 
@@ -72,10 +73,12 @@ def carry_chains(schedule: FundSchedule, market: Market, money: Floats, tightnes
     for policy in range(len(money)):
         own = FundChains(schedule, policy)
         chains, exponent = own.beyond_schedule, fund_exponent(market.process, float(schedule.mix.equity[policy]))
+        with_money = sum(chain.unit is None or chain.unit.counts_money for chain in chains)
         for name in {name for chain in chains for name in chain.payments}:
             flows[name][policy] = 0.0
         for chain in chains:
-            found = _carry(chain, exponent, schedule.discount[: own.months + 1], money[policy], tightness / len(chains))
+            share = _OF_COUNTING if chain.unit and not chain.unit.counts_money else 1 / with_money
+            found = _carry(chain, exponent, schedule.discount[: own.months + 1], money[policy], share * tightness)
             errors[policy] += found.error
             for name, flow in found.flows.items():
                 flows[name][policy, : own.months] += flow

@@ -163,7 +163,8 @@ class Valuer:
         if_all_err = schedule.option_value(expected.value + expected.error, shortfall + shortfall_error)
         error = np.abs(if_all_err - schedule.option_value(expected.value, shortfall))
         certain = credits.expected(IntrinsicCalls(self.market)).value
-        intrinsic = schedule.option_value(certain, np.maximum(credits.minimum - schedule.final_accounts(certain), 0.0))
+        lacking = np.maximum(credits.minimum - schedule.final_accounts(certain), 0.0) * (credits.minimum > 0)
+        intrinsic = schedule.option_value(certain, lacking)
         return Valued(schedule.flows(expected.value, shortfall), intrinsic, error, engine)
 
     def surrender_values(self, contracts: Contracts) -> Floats:

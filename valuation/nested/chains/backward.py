@@ -15,7 +15,7 @@ from products.blocks.paying_chain import Induction
 from valuation.nested.axes import Span
 from valuation.nested.chains.backward_grid import padded_grid
 from valuation.nested.nodes import MarketNodes, Surface
-from valuation.pricing.deterministic.forward import remainders
+from valuation.pricing.deterministic.forward import remainders, state_at
 from valuation.pricing.deterministic.grid import STENCIL, Grid, locate
 from valuation.pricing.deterministic.mixed_fund import fund_exponent
 
@@ -99,6 +99,14 @@ def _keep_stayers(axis: _Axis, staying: Floats, take: float, value: Floats) -> N
 
 
 @inlined
+def _mend_reset(axis: _Axis, state: float, value: Floats) -> None:
+    place = (math.log(state) - axis.low) / axis.spacing
+    node = int(place)
+    if axis.edge < place < value.size - axis.edge - STENCIL // 2:
+        _mend_kink(place, value[node + 2] - value[node + 1] - (value[node] - value[node - 1]), value)
+
+
+@inlined
 def _shift(cycles: float, discount: float, out: Complexes) -> None:
     """The factors that move a spectrum by this share of the grid, and discount it."""
     rotation, factor = np.exp(2j * np.pi * cycles), discount + 0j
@@ -140,6 +148,8 @@ def _backward(months: _Months, axis: _Axis, multipliers: Complexes, wanted: Ints
                 c2r(spectrum, later, first_axis, False, 1 / points, 1)
                 _interpolate(later, nodes, weights, value)
                 _keep_stayers(axis, staying, take, value)
+                if ceiling > 0:
+                    _mend_reset(axis, state_at(ceiling, take, months.kink[m], months.bend[m]), value)
                 r2c(value, carried, first_axis, True, 1.0, 1)
                 for n in range(shift.size):
                     spectrum[n] = (carried[n] * damping[n] + payments[n]) * multiplier[n] * shift[n]

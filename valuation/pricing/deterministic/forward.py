@@ -17,6 +17,7 @@ from models.kernels.vector_math import FAST
 from valuation.pricing.deterministic.grid import NODES_ABOVE, NODES_BELOW, STENCIL, lagrange, locate
 
 _SAME_STEP = 1e-13  # years: steps that differ only by rounding share one characteristic function
+_NUDGE = 1e-3  # of a state, for a slope
 _RUNS = 4  # neighbours spread onto the same nodes, so distant runs of them are interleaved to keep the adder busy
 
 
@@ -88,6 +89,34 @@ def _reset(ceiling: float, most_lift: float, mapped: Floats, masses: Floats) -> 
     for j in range(mapped.size):
         masses[j] *= min(max(mapped[j] / ceiling, 1.0), most_lift)
         mapped[j] = min(mapped[j], ceiling)
+
+
+@inlined
+def state_at(remainder: float, take: float, kink: float, bend: float) -> float:
+    """The inverse of `remainders`."""
+    return take + remainder + max(take + remainder - kink, 0.0) * bend / (1 - bend)
+
+
+@inlined
+def _missed_at_ceiling(masses: Floats, ceiling: float, take: float, kink: float, bend: float, grid: Waves) -> float:
+    """A sum over nodes misses an integral by a Bernoulli term at a kink. This is that of a reset, for each unit by
+    which the slope in the log of y jumps."""
+    state = state_at(ceiling, take, kink, bend)
+    place = (math.log(state) - grid.low) / grid.spacing
+    if not 0 <= place < grid.points - 1:
+        return 0.0
+    node = int(place)
+    t, elasticity = place - node, state / ceiling * (1 - bend * (state > kink))
+    return ((1 - t) * masses[node] + t * masses[node + 1]) * elasticity * grid.spacing * (t * t - t + 1 / 6) / 2
+
+
+@inlined
+def _add_mass(mass: float, state: float, grid: Waves, spread: Floats) -> None:
+    place = min(max((math.log(state) - grid.low) / grid.spacing, NODES_BELOW), grid.points - 1.0 - NODES_ABOVE)
+    node = int(place)
+    weights = lagrange(place - node)
+    for k in range(STENCIL):
+        spread[node - NODES_BELOW + k] += mass * weights[k]
 
 
 @inlined
@@ -200,7 +229,9 @@ def carry_forward(moves: Moves, grid: Waves, requests: Requests) -> Outcome:
                 continue
             c2r(spectrum, masses, axes, False, 1 / points, 1)  # the inverse FFT, into `masses`
             remainders(states, take, moves.kink[i], bend, mapped)
+            missed = 0.0
             if ceiling > 0:
+                missed = (1 - leaving) * _missed_at_ceiling(masses, ceiling, take, moves.kink[i], bend, grid)
                 _reset(ceiling, moves.most_lift, mapped, masses)
             for j in range(points):
                 mapped[j] = max(add + carry * mapped[j], moves.least)
@@ -208,6 +239,9 @@ def carry_forward(moves: Moves, grid: Waves, requests: Requests) -> Outcome:
                 _thin(masses, leaving, spared_mass[i - 1])
             locate(mapped, grid.low, grid.spacing, float(NODES_BELOW), top, nodes, weights)
             _spread(masses, nodes, weights, spread)
+            if missed:  # below the ceiling the slope is that of the later value, and above it that of the lift
+                _add_mass(missed * ((moves.most_lift > 1) - 1 / _NUDGE), add + carry * ceiling, grid, spread)
+                _add_mass(missed / _NUDGE, add + carry * ceiling * (1 - _NUDGE), grid, spread)
             r2c(spread, spectrum, axes, True, 1.0, 1)  # the FFT, into `spectrum`
             for n in range(waves):
                 spectrum[n] *= damped_increment[n]
