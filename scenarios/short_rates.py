@@ -1,5 +1,7 @@
 """The curve at a later date in each scenario of a given set, which holds only that scenario's short rate."""
 
+from functools import partial
+
 import numpy as np
 
 from models.core import Floats
@@ -32,13 +34,13 @@ def fitted_rates(scenarios: ScenarioSet) -> HullWhite:
     return HullWhite(reversion, min(0.01 * float(np.sqrt(rates.var(axis=1).sum() / of_one_percent)), _MOST_SIGMA))
 
 
+def _after(shifts: Floats, step: int, month: int) -> Floats:
+    return shifts[(month - 1) // step]
+
+
 def later_curves(scenarios: ScenarioSet, some: slice, curve: Curve, model: HullWhite) -> LaterCurves:
     """Each scenario's x is its short rate, over the step in which the month lies, less the model's mean."""
-
-    def shifts(month: int) -> Floats:
-        step = (month - 1) // scenarios.step
-        dates, cash = scenarios.years[step : step + 2], scenarios.levels("cash", some)[step : step + 2]
-        expected = curve.accumulation(dates) + model.deflator_variance(dates) / 2
-        return (np.log(cash[1] / cash[0]) - np.diff(expected)) / np.diff(dates)
-
-    return LaterCurves(TermStructure(curve, model), shifts)
+    dates = scenarios.years
+    means = np.diff(curve.accumulation(dates) + model.deflator_variance(dates) / 2) / np.diff(dates)
+    shifts = _short_rates(scenarios, some) - means[:, None]
+    return LaterCurves(TermStructure(curve, model), partial(_after, shifts, scenarios.step))

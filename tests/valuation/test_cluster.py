@@ -58,6 +58,16 @@ def test_one_thread_two_threads_and_a_cluster_give_the_same_digits(cluster, job,
         pd.testing.assert_frame_equal(other, one, check_exact=True)
 
 
+def test_a_given_set_and_a_movement_travel_to_the_workers(cluster, tmp_path):
+    file = valuation.write_scenarios(bare_basis(), tmp_path / "set.parquet", scenarios=200, years=10)
+    for job, inputs, options in (
+        (valuation.value, (annuity(), bare_basis()), {"scenario_file": file}),
+        (valuation.movement, (annuity(), annuity(fund_value=90), bare_basis(), bare_basis(rate=0.02)), {}),
+    ):
+        here, there = (job(*inputs, **options, cluster=where).table for where in (None, cluster.scheduler_address))
+        pd.testing.assert_frame_equal(there, here, check_exact=True)
+
+
 def test_a_worker_that_compiles_is_announced_in_the_calling_thread(cluster, tmp_path):
     heard, seen = [], tmp_path / "seen"
 
