@@ -13,7 +13,7 @@ import valuation
 from tests import builders as b
 
 _LONG_RUN = 2**19
-_SET_SIZE, _SET_YEARS = 10_000, 30
+_SET_SIZE, _SET_YEARS = 10_000, 42
 _MARKETS = {
     "VG, rates and activity": (b.VG, b.RATES | b.ACTIVITY),
     "Heston, Feller broken tenfold": (b.GBM, b.WILD_ACTIVITY),

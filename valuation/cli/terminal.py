@@ -8,14 +8,9 @@ _MOST_ROWS = 200
 
 
 def print_table(frame: Any, most: int = _MOST_ROWS) -> None:
-    from valuation.results.labels import as_shown, label
+    from valuation.results.labels import as_text
 
-    by_row = frame.columns[0] == "measure"
-    rows = [[label(name) for name in frame.columns]]
-    rows += [
-        [as_shown(row[0] if by_row else name, cell) for name, cell in zip(frame.columns, row)]
-        for row in frame.head(most).itertuples(index=False)
-    ]
+    by_row, rows = frame.columns[0] == "measure", as_text(frame.head(most))
     rows = [["".join(c if c.isprintable() else " " for c in cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*rows)]
     sides = [

@@ -14,7 +14,7 @@ from valuation.excel.start_sheet import PROBLEMS_SHEET, REPORT, RESULT_ROWS, RES
 from valuation.inputs.files.sources import Port
 from valuation.output import check_writable
 from valuation.problems import InputError, Problem
-from valuation.results.labels import as_shown, label
+from valuation.results.labels import as_text
 from valuation.results.result import Result
 
 _WIDTH = 7
@@ -111,13 +111,8 @@ class Button:
             raise
         finally:
             self.screen.show_status(None)
-        headlines, failed = result.headlines(), result.checks["check"][~result.checks["passed"]]
-        by_row = headlines.columns[0] == "measure"
-        shown = [
-            [as_shown(row[0] if by_row else key, cell) for key, cell in zip(headlines, row)]
-            for row in headlines.head(RESULT_ROWS).itertuples(index=False)
-        ]
-        self._show_results([list(map(label, headlines.columns)), *shown])
+        self._show_results(as_text(result.headlines().head(RESULT_ROWS)))
+        failed = result.checks["check"][~result.checks["passed"]]
         verdict = (
             f"; CHECK FAILED: {'; '.join(failed)}"
             if len(failed)

@@ -26,5 +26,5 @@ CHOICES = (
     Column(OPENING_BOOK, Kind.TEXT, "For movement: the earlier workbook, relative to this one's folder"),
 )
 STATUS, REPORT, RESULTS = "Status", "Report", "Headline results"
-RESULT_ROWS = 30
+RESULT_ROWS = 24
 START, PROBLEMS_SHEET = "Start", "Problems"

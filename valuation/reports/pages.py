@@ -20,7 +20,7 @@ from xlsxwriter.utility import xl_range_abs, xl_rowcol_to_cell
 from valuation.output import Staging, write_table
 from valuation.output.stopping import scratch_folder
 from valuation.reports.looks import USUAL_WIDTH, Look, column_looks
-from valuation.results.labels import number_format
+from valuation.results.labels import formats_of
 
 NAVY, BLUE, PALE, ORANGE, GREY, GREEN, RED = "#1F3864", "#2F75B5", "#DDE8F5", "#D9822B", "#7F7F7F", "#2E7D32", "#C62828"
 MAX_SHEET_ROWS = 1_048_576 - 20
@@ -208,6 +208,7 @@ class Page:
             )
             for look in looks
         ]
+        of_measures = formats_of(frame, by_row) if by_row else []
         wrapping = [place for place, look in enumerate(looks) if look.wraps]
         for number, values in enumerate(frame.itertuples(index=False, name=None)):
             if wrapping:
@@ -215,9 +216,8 @@ class Page:
                 self._fit_row(max(1, math.ceil(longest / _WRAPPED_LINE)), padding=2)
             for place, (name, value) in enumerate(zip(where.columns, values)):
                 style = styles[place]
-                if by_row and isinstance(value, numbers.Real) and value == value:
-                    form = number_format(values[0], abs(float(value)), value % 1 == 0)
-                    style = self.styles(**RULED, num_format=form)
+                if by_row:
+                    style = self.styles(**RULED, num_format=of_measures[number][place])
                 text_style = text_styles[place]
                 if number in strong or number in row_formats:
                     look = _STRONG if number in strong else RULED

@@ -8,13 +8,11 @@ from valuation.reports.pages import GREY, RULED, Formula, Page, Range, Report
 from valuation.reports.risk import risk_front_page, write_risk_charts
 from valuation.reports.scenario_tests import tests_page, write_scenario_tests
 from valuation.results.columns import GREEKS, VALUE_COLUMNS
-from valuation.results.labels import label
+from valuation.results.labels import label, number_format
 from valuation.results.value import SET_FIGURES, Valuation
 
 _MOST_LIVE_GROUPS = 300  # beyond this, SUMIF over the policies would make the workbook crawl
-_NO_DECIMALS_ABOVE = 50
 _WIDTH_OF_A_MARKET = 30  # characters
-_SMALL_SHARE = 1 / 1000  # of the option value; a smaller figure gets no more decimals than one of this size
 _MEANINGS = {
     "fund_value": "Funds and accounts today",
     "bel": "Best-estimate liability: benefits + expenses - premiums",
@@ -53,11 +51,12 @@ def _write_summary(page: Page, result: Valuation, totals: Range, groups: pd.Data
     write_verdict(page, result)
     page.gap()
     page.section("Results")
-    for name in (name for name in _MEANINGS if name in result.summary):
-        size = max(abs(result.summary[name]), result.summary["option_value"] * _SMALL_SHARE)
+    names = [name for name in _MEANINGS if name in result.summary]
+    form = number_format("", max(abs(result.summary[name]) for name in names), whole=False)
+    for name in names:
         look = RULED | {"bold": name in ("bel", "option_value")}
         page.sheet.write_string(page.row, 0, SET_FIGURES.get(name) or label(name), page.styles(**look, indent=1))
-        number = page.styles(**look, num_format="#,##0" if size > _NO_DECIMALS_ABOVE else "#,##0.0000")
+        number = page.styles(**look, num_format=form)
         if name in totals.columns:
             page.sheet.write_formula(page.row, 1, f"={totals.cell(name)}", number, result.summary[name])
         else:

@@ -1,5 +1,7 @@
 """How columns are headed and their numbers shown, in reports and in the terminal."""
 
+import math
+import numbers
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -41,6 +43,9 @@ _RATIO = re.compile(
     r"|moneyness|quantile|return$|^age$|seconds|maturity$"
 )
 _SMALL = re.compile(r"^(measured|limit|gap from par|difference|precision|standard error)$")
+_COUNT = re.compile(r"^(policies|scenarios|count|paths|years|skipped|observations|quotes)$")
+_SOLVENCY = re.compile("solvency ratio")
+_OWN_FORMS = {"variance_reduction": ".3g", "efficiency": ".3g", "price": ",.8g"}  # which span many magnitudes
 _LARGEST_SHARE, _LARGEST_RATIO = 10, 20  # beyond these a column holds amounts, whatever its name suggests
 _TWO_DECIMALS_FROM, _NO_DECIMALS_FROM = 100, 5000
 
@@ -55,7 +60,7 @@ def number_format(name: str, size: float, whole: bool) -> str:
     name = name.lower().replace("_", " ")
     if _PLAIN.match(name):
         return "0"
-    if name.startswith("solvency ratio"):
+    if _SOLVENCY.match(name):
         return "0%"
     if _PERCENT.search(name) and size < _LARGEST_SHARE:
         return "0.00%"
@@ -70,26 +75,64 @@ def number_format(name: str, size: float, whole: bool) -> str:
     return "0.0000" if size >= 1 else "0.000000"
 
 
-def as_shown(name: str, value: Any) -> str:
-    """The same rules, for the terminal."""
+def _is_figure(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def _is_amount(name: str, size: float) -> bool:
+    """Rather than a share, a ratio, a label or a figure with a format of its own."""
+    words = name.lower().replace("_", " ")
+    is_ratio = (_PERCENT.search(words) and size < _LARGEST_SHARE) or (_RATIO.search(words) and size < _LARGEST_RATIO)
+    return not (
+        is_ratio or name in _OWN_FORMS or any(kind.match(words) for kind in (_PLAIN, _SMALL, _COUNT, _SOLVENCY))
+    )
+
+
+def formats_of(frame: pd.DataFrame, by_row: bool) -> list[list[str]]:
+    """Each cell's Excel format. A column has one. With `by_row`, each row is a measure that its first cell names, and
+    all the amounts in the table have one."""
+    cells = frame.to_numpy(object).tolist()
+    lines = cells if by_row else [[name, *column] for name, column in zip(frame.columns, zip(*cells))]
+    figures = [[abs(value) for value in line[1:] if _is_figure(value)] for line in lines]
+    sizes = [
+        (str(line[0]), max(own, default=0.0), all(each % 1 == 0 for each in own)) for line, own in zip(lines, figures)
+    ]
+    forms = [number_format(*each) for each in sizes]
+    if not by_row:
+        return [forms] * len(cells)
+    are_amounts = [_is_amount(name, size) for name, size, _ in sizes]
+    largest = max((size for (_, size, _), is_amount in zip(sizes, are_amounts) if is_amount), default=0.0)
+    forms = [number_format("", largest, False) if is_amount else form for form, is_amount in zip(forms, are_amounts)]
+    return [[form] * frame.shape[1] for form in forms]
+
+
+def _as_shown(name: str, value: Any, form: str) -> str:
     if value is None or value != value:
         return ""
-    if isinstance(value, str | bool):
+    if not _is_figure(value):
         return str(value)
-    if name in ("variance_reduction", "efficiency"):
-        return f"{value:,.0f}" if 100 <= value < 1e6 else f"{value:.3g}"
-    if name == "price":
-        return f"{value:,.8g}"
-    if name == "error" and 0 < value < 0.01:
-        return f"{value:.1e}"
-    form = number_format(name, abs(value), float(value).is_integer())
+    if name in _OWN_FORMS:
+        return f"{value:,.0f}" if name != "price" and 100 <= value < 1e6 else format(value, _OWN_FORMS[name])
+    decimals = len(form.rstrip("%").partition(".")[2])
     if "%" in form:
-        return f"{value:.2%}" if "." in form else f"{value:.0%}"
+        return f"{value:.{decimals}%}"
     if "E" in form:
         return f"{value:.2e}"
-    separator = "," if "," in form else ""
-    decimals = len(form.partition(".")[2])
-    return f"{value:{separator}.{decimals}f}"
+    text = f"{round(value, decimals) + 0.0:{',' * (',' in form)}.{decimals}f}"
+    if name.lower() == "error" and value > 0 and not text.strip("0."):  # an error is never shown as none
+        return f"{value:.1e}"
+    return text
+
+
+def as_text(frame: pd.DataFrame) -> list[list[str]]:
+    """The header and the rows by the same rules, for the terminal and the Start sheet."""
+    by_row = frame.columns[0] == "measure"
+    rows = zip(frame.to_numpy(object).tolist(), formats_of(frame, by_row))
+    shown = [
+        [_as_shown(row[0] if by_row else name, cell, form) for name, cell, form in zip(frame.columns, row, forms)]
+        for row, forms in rows
+    ]
+    return [[label(name) for name in frame.columns], *shown]
 
 
 def figures(values: Mapping[str, Any]) -> pd.DataFrame:

@@ -10,7 +10,6 @@ from valuation.results.result import Result
 from valuation.results.stress import Stress
 
 VALUES = ["bel", "option_value"]
-_LARGE = 5000
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -29,7 +28,4 @@ class Movement(Result):
     stress: Stress | None = None  # of the closing book, whose pages then join the report
 
     def headlines(self) -> pd.DataFrame:
-        """Beside large totals, a step is shown to the unit."""
-        is_large = self.table["bel"].abs().max() >= _LARGE
-        table = self.table.round().astype({"bel": int, "option_value": int}) if is_large else self.table
-        return table.assign(step=table["step"].map(label))
+        return self.table.assign(step=self.table["step"].map(label))

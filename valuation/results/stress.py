@@ -42,8 +42,6 @@ class Stress(Result):
     def headlines(self) -> pd.DataFrame:
         losses = {f"Loss: {name}": found["loss"] for name, found in self.summary["sensitivities"].items()}
         capital = {f"Capital: {label(name).lower()}": amount for name, amount in self.summary["capital"].items()}
-        if net := self.summary.get("net_capital"):
-            capital["Capital: total, net of assets"] = net["total"]
         names = {name: ITEMS[name] for name in ("risk_margin", "own_funds", "solvency_ratio")}
         solvency = {words: self.summary[name] for name, words in names.items() if self.summary.get(name) is not None}
         return figures({"bel": self.summary["bel"], **solvency, **losses, **capital})
