@@ -80,6 +80,14 @@ def increment_masses(
     return low + (high - low) * np.arange(points) / points, np.fft.irfft(spectrum, points)
 
 
+def blurred_masses(law: Law, step: float, low: float, high: float, points: int) -> tuple[Floats, Floats]:
+    """The same with no negative mass. A Gaussian filter only blurs, and the values close in to undo its variance."""
+    values, masses = increment_masses(law, step, low, high, points, _GAUSSIAN)
+    masses = np.maximum(masses, 0.0)
+    mean, blur = masses @ values, 2 * _FILTER_DEPTH * ((values[1] - values[0]) / np.pi) ** 2
+    return mean + (values - mean) / np.sqrt(1 + blur / (step * law.volatility**2)), masses
+
+
 def increment_distribution(law: Law, step: float) -> tuple[Floats, Floats]:
     """Values of an increment, and its distribution function at them."""
     low, high = tail_range(lambda z: step * law.cumulant(z), law.domain, law.volatility * step**0.5, _TAIL_CHANCE)

@@ -17,6 +17,10 @@ class Account(Contracts):
         """What makes a policy's future depend on the size of its fund, and not only on its ratio to a guarantee."""
         return {}
 
+    def lapses_dynamically(self, assumptions: Assumptions) -> Bools:
+        """Whether lapses follow the ratio of the greatest promise to the fund."""
+        return self.nowhere()
+
     def promises(self, payments: Payments, assumptions: Assumptions) -> Promises:
         """What the guarantees add to a fund's reduction."""
         return Promises()

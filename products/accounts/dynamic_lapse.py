@@ -60,9 +60,6 @@ class LapsesByMoneyness(Account):
 class DynamicLapses(LapsesByMoneyness, Fund):
     """The same in a fund's reduction."""
 
-    def movements(self, assumptions: Assumptions) -> dict[str, Bools]:
-        return super().movements(assumptions) | {"dynamic lapse": self.lapses_dynamically(assumptions)}
-
     def promises(self, payments: Payments, assumptions: Assumptions) -> Promises:
         promises, is_dynamic = super().promises(payments, assumptions), self.lapses_dynamically(assumptions)
         if not is_dynamic.any():
@@ -70,4 +67,4 @@ class DynamicLapses(LapsesByMoneyness, Fund):
         return replace(promises, lapses=np.where(is_dynamic, self.assumed(assumptions, _formula), np.array(None)))
 
     def _forms(self, assumptions: Assumptions) -> Ints:
-        return np.maximum(super()._forms(assumptions), self.lapses_dynamically(assumptions) * Form.VARYING_CHAINS)
+        return np.maximum(super()._forms(assumptions), self.lapses_dynamically(assumptions) * Form.CHAINS)

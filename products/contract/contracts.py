@@ -27,9 +27,8 @@ class Form(IntEnum):
 
     PUTS = 0  # strips of puts on a fund that is linear in the asset
     CHAINS = 1  # chains of one state
-    VARYING_CHAINS = 2  # the same, with a lapse rate that varies with the state
-    CREDITS = 3  # calls on an index, period by period
-    NOTHING = 4
+    CREDITS = 2  # calls on an index, period by period
+    NOTHING = 3
 
 
 class Readings(NamedTuple):

@@ -57,7 +57,7 @@ class StepUp(SteppingBases, MaturityGuarantee, DeathGuarantee):
     def _second_states(self, assumptions: Assumptions) -> dict[str, Bools]:
         """A step-up depends on fund / base alone only while nothing else depends on the fund's size."""
         steps_up, others = self._steps_up, self.movements(assumptions)
-        if (is_tied := steps_up & self.ties_bases).any():
+        if (is_tied := steps_up & (self.ties_bases | self.lapses_dynamically(assumptions))).any():
             least = np.fmin.reduce([getattr(self, name) for name in self.roll_ups()])
             premium = self.premium * (self.duration == 0)
             is_far_below = least + self.added(premium[:, None], premium[:, None])[:, 0] <= _FAR_BELOW * (

@@ -43,7 +43,7 @@ def inner_engine(basis: Basis, engine: str) -> tuple[str, list[str]]:
 def _methods(contracts: Contracts, basis: Basis, nets_puts: bool, nets_credits: bool) -> Ints:
     forms, market = contracts.forms(basis.assumptions), basis.market
     has_recursion = (not market.factors) & (contracts.mix().equity * market.process.volatility >= _CALM)
-    methods = np.where(has_recursion & (forms <= Form.VARYING_CHAINS), Method.RECURSION, Method.REGRESSION)
+    methods = np.where(has_recursion & (forms <= Form.CHAINS), Method.RECURSION, Method.REGRESSION)
     methods[(forms == Form.PUTS) & (nets_puts | ~has_recursion)] = Method.NETTED_PUTS
     if nets_credits and (rows := np.flatnonzero(forms == Form.CREDITS)).size:
         credits = contracts[rows].reduction(basis.assumptions, market.curve)

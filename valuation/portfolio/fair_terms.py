@@ -78,7 +78,7 @@ class _Par:
 
     def is_simulated(self) -> Bools:
         forms = self._at(self.trials()[1]).forms(self.basis.assumptions)
-        return np.isin(forms, (Form.VARYING_CHAINS, Form.NOTHING)) | bool(self.basis.factors)
+        return (forms == Form.NOTHING) | bool(self.basis.factors)
 
     def trials(self) -> Floats:
         above = getattr(self.contracts, self.fair.above) if self.fair.above else np.zeros(len(self.contracts))

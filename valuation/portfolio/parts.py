@@ -13,6 +13,7 @@ from valuation.portfolio.factors.paths import calendar_keys
 from valuation.portfolio.routes import Part, Route, Valuer
 
 _CELLS = 400_000  # policies × months in a part, which bounds its memory
+_CHAINED_CELLS = 30_000  # the same for chains, whose many arrays then stay in the processor's cache
 _PASSES = 40_000  # months of recursion or the like in a part, which keeps progress and interrupts lively
 _PASSES_A_PATTERN = 16  # about how many starting funds serve all the policies that share tables
 # What a month of one policy costs by itself, in months of a shared pass.
@@ -37,6 +38,12 @@ def _cut(contracts: Contracts, rows: Ints, sharing: Ints, solo_cost: float) -> l
             cuts.append(place)
             first, longest, work = place, months[place], 0.0
     return np.split(rows, cuts)
+
+
+def _cut_for_chains(contracts: Contracts, rows: Ints) -> list[Ints]:
+    """Policies of one mix and about one term stay together."""
+    rows = rows[np.lexsort((contracts.remaining[rows], contracts.mix().equity[rows]))]
+    return [rows[places] for places in groups(np.cumsum(contracts.remaining[rows]) // _CHAINED_CELLS)]
 
 
 def _cut_for_tables(contracts: Contracts, rows: Ints, sharing: Ints) -> list[Ints]:
@@ -74,6 +81,8 @@ def partition(book: Book, valuer: Valuer) -> list[Part]:
             sharing = contracts[rows].sharing() * (route <= Route.CLOCK)
             if has_factors or route == Route.CLOCK:
                 pieces = _cut_for_tables(contracts, rows, sharing)
+            elif route == Route.CHAINS:
+                pieces = _cut_for_chains(contracts, rows)
             else:
                 pieces = _cut(contracts, rows, sharing, _SOLO_COSTS.get(route, by_blocks))
             parts += [Part((contracts[piece],), route) for piece in pieces]

@@ -15,7 +15,7 @@ from products.blocks.fund import FundSchedule
 from products.blocks.minimum import AccountPut
 from products.blocks.windows import WindowCalls
 from products.contract.contracts import Contracts, Form
-from valuation.portfolio.chains import carry_chains
+from valuation.portfolio.chains import value_chains
 from valuation.portfolio.clock_strips import lbsc_strips
 from valuation.portfolio.factors.strips import ClockStrips
 from valuation.portfolio.simulation import Control, along_forward_path, simulate
@@ -34,11 +34,12 @@ class Route(IntEnum):
     BLOCKS = 0  # calls and puts on averages, which any engine can price
     MIXED_BLOCKS = 1  # puts on a fund that is not all equity: `fourier` only
     CLOCK = 2  # puts on any fund, by LBSC on tables
-    RECURSION = 3  # chains, highest levels, digitals and puts on an account: `fourier` only
-    FORWARD = 4  # projection along the one path that a fund without equity can take
-    CONTROLLED = 5  # projection, with a similar contract that reduces as its control
-    PROJECTION = 6  # projection alone
-    LINEAR_PROJECTION = 7  # projection of the options, on a base contract that the forward path gives exactly
+    CHAINS = 3  # funds of one state, by the forward recursion: `fourier` only
+    RECURSION = 4  # highest levels, digitals and puts on an account: `fourier` only
+    FORWARD = 5  # projection along the one path that a fund without equity can take
+    CONTROLLED = 6  # projection, with a similar contract that reduces as its control
+    PROJECTION = 7  # projection alone
+    LINEAR_PROJECTION = 8  # projection of the options, on a base contract that the forward path gives exactly
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +74,7 @@ class Valuer:
             routes = np.where(forms == Form.PUTS, Route.LINEAR_PROJECTION, Route.PROJECTION)
         else:
             routes = np.select(
-                [forms == Form.PUTS, forms == Form.CHAINS], [Route.BLOCKS, Route.RECURSION], Route.PROJECTION
+                [forms == Form.PUTS, forms == Form.CHAINS], [Route.BLOCKS, Route.CHAINS], Route.PROJECTION
             )
             if (credited := forms == Form.CREDITS).any():
                 credits = contracts.reduction(self.assumptions, self.market.curve)
@@ -84,7 +85,7 @@ class Valuer:
             routes[projected[twins == Form.PUTS if self.engine == "mc" else twins != Form.NOTHING]] = Route.CONTROLLED
         equity = contracts.mix().equity
         routes[(equity < 1) & (routes == Route.BLOCKS)] = Route.CLOCK if self.engine == "lbsc" else Route.MIXED_BLOCKS
-        routes[(equity * self.market.process.volatility < CERTAIN) & (routes >= Route.RECURSION)] = Route.FORWARD
+        routes[(equity * self.market.process.volatility < CERTAIN) & (routes >= Route.CHAINS)] = Route.FORWARD
         return routes
 
     def value_part(self, part: Part) -> list[Valued]:
@@ -104,7 +105,7 @@ class Valuer:
                 return self._strips(schedule, route)
             case schedule:
                 assert schedule is not None
-                return self._chains(schedule, along_forward_path(contracts, self.assumptions, self.market).intrinsic)
+                return value_chains(schedule, self.market, self.tightness)
 
     def _control(self, contracts: Contracts) -> Control:
         twins = self._twins(contracts)
@@ -117,11 +118,6 @@ class Valuer:
             for name, flow in static.value(twins[rows], Route(routes[rows[0]])).flows.items():
                 flows.setdefault(name, np.zeros((len(twins), len(twins.months))))[rows, : flow.shape[1]] = flow
         return Control(twins, flows, has_option_values=True)
-
-    def _chains(self, schedule: FundSchedule, intrinsic: Floats) -> Valued:
-        premiums = schedule.payments.premiums.sum(axis=1)
-        flows, in_force, errors = carry_chains(schedule, self.market, schedule.fund_value + premiums, self.tightness)
-        return Valued(flows, intrinsic, np.asarray(errors), "fourier", premiums, in_force)
 
     def _strips(self, schedule: FundSchedule, route: Route) -> Valued:
         strips, premiums = schedule.strips(), schedule.payments.premiums.sum(axis=1)

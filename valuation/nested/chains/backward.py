@@ -15,7 +15,6 @@ from products.blocks.paying_chain import Induction
 from valuation.nested.axes import Span
 from valuation.nested.chains.backward_grid import padded_grid
 from valuation.nested.nodes import MarketNodes, Surface
-from valuation.pricing.deterministic.forward import remainders, state_at
 from valuation.pricing.deterministic.grid import STENCIL, Grid, locate
 from valuation.pricing.deterministic.mixed_fund import fund_exponent
 
@@ -26,7 +25,7 @@ _MOST_QUIET_MONTHS = 11  # between two passes through the states, each of which 
 class _Months(NamedTuple):
     """By month. The amount invested grows at the market's return and `log_drift` to the state S, which is paid `cash`
     and `put_weights` times the puts at `strikes`. It is then worth `staying` times the next month's value of
-    where a `Chain`'s map takes it. An axis of states may have length 1."""
+    add + carry × what `take` and the bend leave of it, which is at most a `ceiling` that is not 0. An axis of states may have length 1."""
 
     log_drift: Floats
     discount: Floats
@@ -50,6 +49,12 @@ class _Axis(NamedTuple):
     spacing: float
     edge: int
     damping: Floats
+
+
+@inlined
+def _state_at(remainder: float, take: float, kink: float, bend: float) -> float:
+    """That leaves this remainder, before its slope."""
+    return take + remainder + max(take + remainder - kink, 0.0) * bend / (1 - bend)
 
 
 @inlined
@@ -127,7 +132,7 @@ def _backward(months: _Months, axis: _Axis, multipliers: Complexes, wanted: Ints
     first_axis, quiet_months = np.zeros(1, np.int64), 0
     for m in range(months.add.size - 1, wanted[0] - 1, -1):
         add, carry, take, ceiling = months.add[m], months.carry[m], months.take[m], months.ceiling[m]
-        staying = months.staying[m]
+        staying, kink, bend = months.staying[m], months.kink[m], months.bend[m]
         paid[:] = months.cash[m]
         _add_puts(axis, months.strikes[:, m], months.put_weights[:, m], paid)
         payments = np.fft.rfft(paid) * damping
@@ -137,9 +142,9 @@ def _backward(months: _Months, axis: _Axis, multipliers: Complexes, wanted: Ints
         quiet_months = 0 if moves else quiet_months + 1
         needs_states = moves or staying.size > 1
         if needs_states:
-            remainders(states, take, months.kink[m], months.bend[m], mapped)
             for j in range(points):
-                mapped[j] = add + carry * (min(mapped[j], ceiling) if ceiling > 0 else mapped[j])
+                left = max(states[j] - take, 0.0) - bend * max(states[j] - kink, 0.0)
+                mapped[j] = add + carry * (min(left, ceiling) if ceiling > 0 else left)
             locate(mapped, axis.low, axis.spacing, float(axis.edge), points - 1.0 - axis.edge, nodes, weights)
 
         for market in range(markets):
@@ -149,7 +154,7 @@ def _backward(months: _Months, axis: _Axis, multipliers: Complexes, wanted: Ints
                 _interpolate(later, nodes, weights, value)
                 _keep_stayers(axis, staying, take, value)
                 if ceiling > 0:
-                    _mend_reset(axis, state_at(ceiling, take, months.kink[m], months.bend[m]), value)
+                    _mend_reset(axis, _state_at(ceiling, take, kink, bend), value)
                 r2c(value, carried, first_axis, True, 1.0, 1)
                 for n in range(shift.size):
                     spectrum[n] = (carried[n] * damping[n] + payments[n]) * multiplier[n] * shift[n]

@@ -44,7 +44,7 @@ def _log_range(moves: Moves, volatility: float, nodes: MarketNodes, first: int, 
     run_of_bad_years = 2 * volatility * math.sqrt(years) if resets else 0.0
     low = math.log(span.least) - margin + fall - run_of_bad_years
     if moves.left.empty.any():
-        low = min(low, math.log(_EMPTY * moves.usual_take))
+        low = min(low, math.log(_EMPTY * moves.usual_take[0]))
     return low, math.log(span.greatest + moves.add[first:].sum()) + margin + rise / 2
 
 

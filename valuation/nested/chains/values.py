@@ -58,7 +58,7 @@ class _Policy:
         chains, months = self.chains, self.months
         moves = [chain.moves for chain in chains.resetting]
         bases = np.array([chains.amounts(base)[0] for base in chains.bases])
-        opening = max(chains.start, _NOTHING) / np.maximum(bases, _NOTHING)
+        opening = np.maximum(chains.start, _NOTHING) / np.maximum(bases, _NOTHING)
         growth = np.log(self.paths.growth[: months - 1]).cumsum(axis=0)
         fall = np.max(np.maximum.accumulate(np.maximum(growth, 0), axis=0) - growth, initial=0.0)
         roll_up = max(1.0, *(base.growth[0, 0] for base in chains.bases))

@@ -11,10 +11,9 @@ from models.core import Floats, Ints
 from models.inversion import trial_powers
 from models.kernels import kernel
 from products.blocks.chain import Chain
-from valuation.pricing.deterministic.forward import Moves, Outcome, Requests, Waves, carry_forward
+from valuation.pricing.deterministic.forward import Moves, Requests, Waves, carry_forward
 from valuation.pricing.deterministic.grid import TINY, Exponent, Grid, Span, refine
 
-EMPTY = 1e-6  # a state of zero has no logarithm, so it is held at this share of what is usually taken
 CERTAIN = 1e-9  # a log return with a smaller standard deviation is taken as known
 
 # Limits that keep Chernoff's bound finite at a trial power whose moment is huge or infinite.
@@ -22,10 +21,6 @@ _MOST_LOG_MARGIN = 600.0
 _MOST_LOG_GROWTH = 50.0
 _LEAST_NORM, _MOST_NORM = 1e-30, 1e30
 
-_STEPS_BETWEEN_RESETS = (
-    12  # a chain that resets is taken to have monthly steps, and a reset in every year up to its last
-)
-_BEYOND_A_RESET = 1e-9  # the chance of a lift that is not carried in full
 _PADDING = 0.03  # of the range, at each end: room for stencils and the filter's blur, at the cost of resolution
 
 # The chance left outside an average's grid counts as error. A smaller one widens the grid.
@@ -62,8 +57,9 @@ def _reach(steps: Floats, add: Floats, carry: Floats, powers: Floats, rates: Flo
     return sign * math.log(tightest.max())
 
 
-def _linear_range(steps: Floats, add: Floats, carry: Floats, exponent: Exponent, chance: float) -> Span:
-    """The range of a chain whose map is add + carry × state. The first and the last start stand for them all."""
+def chain_range(chain: Chain, exponent: Exponent, chance: float) -> Span:
+    """Log states that the chain leaves with about this chance. The first and the last start stand for them all."""
+    steps, add, carry = chain.steps, chain.add, chain.carry
     deviation = exponent.volatility * math.sqrt(float(steps.sum()) / 3)  # that of a continuous average
     least_power, most_power = exponent.domain
     falls, rises = -trial_powers(-least_power, deviation), trial_powers(most_power, deviation)
@@ -72,78 +68,9 @@ def _linear_range(steps: Floats, add: Floats, carry: Floats, exponent: Exponent,
         rates = np.nan_to_num(np.real(exponent.cumulant(np.concatenate([falls, rises]))), nan=np.inf)
     fall_rates, rise_rates = rates[: len(falls)], rates[len(falls) :]
     outer_starts, log_chance = {0, len(add) - 1}, math.log(chance)
-    return Span(
-        min(_reach(steps, add[start], carry[start], falls, fall_rates, log_chance) for start in outer_starts),
-        max(_reach(steps, add[start], carry[start], rises, rise_rates, log_chance) for start in outer_starts),
-    )
-
-
-def _top_at_a_reset(chain: Chain, exponent: Exponent, chance: float) -> float:
-    most_carried = max((chain.carry * (1 - chain.bend)).max(), 1)
-    highest_trend = max(chain.add.max(), 1) * most_carried**_STEPS_BETWEEN_RESETS
-    return math.log(highest_trend) + exponent.tilted(1).span(1, chance).high
-
-
-def chain_range(chain: Chain, exponent: Exponent, chance: float) -> tuple[float, float]:
-    """Log states that the chain leaves with about this chance."""
-    resets, add, carry = np.flatnonzero(chain.ceiling), chain.add, chain.carry * (1 - chain.bend)
-    if not resets.size:
-        low, high = _linear_range(chain.steps, add, carry, exponent, chance)
-    else:
-        # A reset multiplies the mass at the top of the grid, so neither tail may wrap round to it.
-        low = _linear_range(chain.steps, np.minimum(add, 1), np.minimum(carry, 1), exponent, chance).low
-        high, adrift = _top_at_a_reset(chain, exponent, chance), slice(resets[-1], None)
-        if len(chain.steps[adrift]) > _STEPS_BETWEEN_RESETS:
-            trend = np.log(np.maximum(carry[0, adrift], 1)).sum()
-            high = max(high, trend + exponent.span(float(chain.steps[adrift].sum()), chance).high)
-        if not chain.take.any():
-            deepest_fall = exponent.span(float(chain.steps.sum()), chance * math.exp(-high)).low
-            low = min(low, deepest_fall + np.log(np.minimum(carry[0, 1:], 1)).sum() + math.log(min(add[0, 0], 1)))
-    if chain.take.any():
-        # An empty state still takes one increment before the next map returns it to its place.
-        low = math.log(EMPTY * chain.usual_take) + exponent.span(chain.steps.max(), chance).low
-        high = max(high, math.log(chain.take.max()))
-    padding = _PADDING * (high - low)
-    return low - padding, high + padding
-
-
-def _run(
-    chain: Chain,
-    exponent: Exponent,
-    grid: Grid,
-    log_strikes: Floats,
-    wanted: Ints,
-    mixture: tuple[Ints, Ints, Floats] | None = None,
-) -> Outcome:
-    packed = np.ascontiguousarray  # numba compiles again for each layout of an array
-    moves = Moves(
-        steps=packed(chain.steps),
-        add=packed(chain.add),
-        carry=packed(chain.carry),
-        take=packed(chain.take),
-        kink=packed(chain.kink),
-        bend=packed(chain.bend),
-        ceiling=packed(chain.ceiling),
-        leaving=packed(chain.leaving),
-        spared=packed(chain.spared),
-        most_lift=math.exp(_top_at_a_reset(chain, exponent, _BEYOND_A_RESET)) if chain.lifts else 1.0,
-        least=EMPTY * chain.usual_take,
-    )
-    frequencies = grid.frequencies
-    exponents = np.asarray(exponent.cumulant(-1j * frequencies), complex)
-    waves = Waves(float(grid.low), float(grid.spacing), int(grid.points), frequencies, exponents, grid.filter)
-    if mixture is None:  # one case, which is the first start alone
-        mixture = np.zeros(len(log_strikes), np.intp), np.zeros(1, np.intp), np.ones((1, 1))
-    return carry_forward(moves, waves, Requests(packed(log_strikes), packed(wanted), *mixture))
-
-
-def puts_by_step(chain: Chain, exponent: Exponent, grid: Grid, strikes: Floats) -> tuple[Floats, Floats]:
-    """For a chain of one start: puts at strikes (legs, steps), and the mass at or below `spared` after each step."""
-    steps, legs = np.nonzero(strikes.T > 0)
-    outcome = _run(chain, exponent, grid, np.log(strikes[legs, steps]), steps)
-    puts = np.zeros(strikes.shape)
-    puts[legs, steps] = np.maximum(outcome.ratios, 0.0) * strikes[legs, steps]
-    return puts, outcome.spared_mass
+    low = min(_reach(steps, add[start], carry[start], falls, fall_rates, log_chance) for start in outer_starts)
+    high = max(_reach(steps, add[start], carry[start], rises, rise_rates, log_chance) for start in outer_starts)
+    return Span(low - _PADDING * (high - low), high + _PADDING * (high - low))
 
 
 def put_ratios(
@@ -160,7 +87,13 @@ def put_ratios(
     weights on the starts from there (cases, starts in a case).
     """
     wanted = np.full(len(log_strikes), len(chain.steps) - 1) if wanted is None else wanted
-    return _run(chain, exponent, grid, log_strikes, wanted, mixture).ratios
+    if mixture is None:  # one case, which is the first start alone
+        mixture = np.zeros(len(log_strikes), np.intp), np.zeros(1, np.intp), np.ones((1, 1))
+    packed = np.ascontiguousarray  # numba compiles again for each layout of an array
+    moves, frequencies = Moves(packed(chain.steps), packed(chain.add), packed(chain.carry)), grid.frequencies
+    exponents = np.asarray(exponent.cumulant(-1j * frequencies), complex)
+    waves = Waves(float(grid.low), float(grid.spacing), int(grid.points), frequencies, exponents, grid.filter)
+    return carry_forward(moves, waves, Requests(packed(log_strikes), packed(wanted), *mixture))
 
 
 def is_rough(exponent: Exponent, years: float, deviation: float) -> bool:

@@ -1,0 +1,103 @@
+"""The means of paying chains, on meshes that are refined until each chain's values settle."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from models.core import Array, Floats, Ints
+from models.processes import Process
+from products.blocks.paying_chain import PayingChain, next_month
+from products.blocks.payoffs import FIRST_PUT
+from valuation.pricing.chains.carrying import STEP, Chains, carry, forward_paths
+from valuation.pricing.chains.mesh import LEVELS, mesh_for
+from valuation.pricing.chains.returns import BLUR
+from valuation.pricing.deterministic.mixed_fund import fund_exponent
+
+_HORIZONS = np.array([3, 12, 48, 180, 600, 1452])  # months; chains that end by the same one share meshes
+_BETWEEN_RESETS = 12
+_SURE = 1e-8  # a chance of failing
+_FIRST_LEVELS = {3: 2, 12: 1}  # a few months' law is rough, and coarse meshes miss it alike
+_SAFETY = 1.5  # on the change between two meshes. Empirical
+
+
+def horizons(months: Ints) -> Ints:
+    return _HORIZONS[np.searchsorted(_HORIZONS, months)]
+
+
+def _weighted(weights: Floats, means: Floats, rows: Ints) -> Floats:
+    """Shaped (values, rows)."""
+    if 2 * len(rows) < means.shape[2]:
+        return np.einsum("vkjpm,kjpm->vp", weights[..., rows, :], means[..., rows, :])
+    return np.einsum("vkjpm,kjpm->vp", weights, means)[:, rows]
+
+
+class Forward:
+    """For chains of one horizon, on funds with one share of equity. Their states are over `unit` (chains, 1)."""
+
+    def __init__(self, chain: PayingChain, months: Ints, process: Process, equity: float) -> None:
+        self.chain, self.months, self.process, self.equity = chain, months, process, equity
+        self.exponent = fund_exponent(process, equity)
+        self.unit, self.steps = self._unit(), self._steps()
+        self.starts, deviation = (chain.moves.start / self.unit)[:, 0], self.exponent.volatility / np.sqrt(12)
+        self.states, self._scales = forward_paths(
+            self.steps, chain.moves.growth, self.starts, deviation, bool(chain.unit)
+        )
+
+    def _unit(self) -> Floats:
+        """A floor that is far below the fund is certain to be reset before it pays, so it may as well be higher."""
+        chain, moves = self.chain, self.chain.moves
+        if chain.unit is None:
+            return np.ones(moves.start.shape)
+        if moves.left.empty.any() or chain.lapses.varying:  # it has an effect until then
+            return chain.unit.today
+        least_relevant = np.exp(self.exponent.span(1.0, _SURE).low) / chain.strikes.max(axis=(0, 2), initial=1.0)
+        return np.maximum(chain.unit.today, moves.start * moves.growth[:, :1] * least_relevant[:, None])
+
+    def _steps(self) -> Array:
+        moves, lapses = self.chain.moves, self.chain.lapses
+        fields = {"add": moves.add, "kept": moves.kept, "reset": moves.reset, "rate": lapses.rate}
+        fields |= vars(moves.left) | {"spared": lapses.spared}
+        if lapses.varying:
+            fields |= lapses.varying._asdict()
+            fields |= {f"held_{name}": values for name, values in vars(fields.pop("held")).items()}
+        steps = np.zeros(moves.growth.shape, STEP)
+        for name, values in fields.items():
+            steps[name] = values
+        return steps
+
+    def _kinks(self) -> Floats:
+        """The strikes, and then every other state at which a month's rules bend or jump."""
+        chain, left, lapses = self.chain, self.chain.moves.left, self.chain.lapses
+        others = [left.empty, left.kink * (left.bend > 0), lapses.spared]
+        if chain.unit:
+            others.append(left.less(np.ones(left.empty.shape)).empty * chain.moves.reset)
+        if varying := lapses.varying:
+            others += [*varying.kinks(), varying.held.empty, varying.held.kink * (varying.held.bend > 0)]
+        kinks = list(chain.strikes)
+        for states in others:
+            if states.any() and not any(np.array_equal(states, known) for known in kinks):
+                kinks.append(states)
+        return np.stack(kinks or [lapses.spared], axis=-1)
+
+    def means(self, weights: Floats, allowance: Callable[[Floats, Ints], Floats]) -> tuple[Floats, Floats]:
+        """With each chain's error: the greatest of those of the values that `weights` (values, *means) give.
+        `allowance` takes some rows' values, shaped (values, rows), and those rows."""
+        chain, growth, scales, kinks = self.chain, self.chain.moves.growth, self._scales, self._kinks()
+        self.steps["scale"], self.steps["onward"] = scales, next_month(growth / scales)
+        starts, horizon = self.starts * growth[:, 0] / scales[:, 0], int(horizons(self.months.max()))
+        chains = Chains(self.steps, kinks, starts, self.months, chain.counts_money_in_unit)
+        detail = min(horizon, _BETWEEN_RESETS) if chain.unit else horizon
+        means, errors = np.zeros((2, FIRST_PUT + len(chain.strikes), *growth.shape)), np.zeros(len(growth))
+        rows, coarser = np.argsort(-self.months, kind="stable"), None
+        for level in range(_FIRST_LEVELS.get(horizon, 0), LEVELS):
+            mesh = mesh_for(self.process, self.equity, horizon, detail, level)
+            carry(chains, rows, mesh, means)
+            values = _weighted(weights, means, rows)
+            if coarser is not None:
+                errors[rows] = _SAFETY * np.abs(values - coarser).max(axis=0) + BLUR * np.abs(values[0])
+                is_rough = errors[rows] > allowance(values, rows)
+                rows, values = rows[is_rough], values[:, is_rough]
+            if not rows.size:
+                break
+            coarser = values
+        return means, errors
