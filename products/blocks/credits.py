@@ -174,12 +174,16 @@ class Credits(ByPolicy):
         months = np.arange(self.remaining.max()) + 1
         return -(self.duration[:, None] + months) % self.crediting.period[:, None] * self.at_market
 
+    def current(self, calls: WindowCalls) -> Priced:
+        """The mean of the current period's credit."""
+        excess, errors = np.zeros((2, len(self)))
+        for rows, alike in self._on_the_same_dates:
+            excess[rows], errors[rows] = alike.credit.above(alike.credit.least, alike.calls_for(0, calls))
+        return Priced(self.credit.least + excess, errors)
+
     def market_value(self, calls: WindowCalls, curve: Curve) -> Floats:
         """Today's, of the account at the current period's end."""
-        current = self.credit.least.copy()
-        for rows, alike in self._on_the_same_dates:
-            current[rows] += alike.credit.above(alike.credit.least, alike.calls_for(0, calls)).value
-        return self.credited(self.account, current) * curve.discount(self.months_left / 12)
+        return self.credited(self.account, self.current(calls).value) * curve.discount(self.months_left / 12)
 
 
 class CreditSchedule:
@@ -195,8 +199,10 @@ class CreditSchedule:
         self.surrendered = lapses - self.retained
         self.base = credits.accounts(np.repeat(credits.base_credit[:, None], made.max(), axis=1))
         self._places = made + self.base.shape[1] * np.arange(len(credits))[:, None]
-        paying = (self.deaths + self.surrendered + lives.maturities) * discount
-        self._by_credits = np.bincount(self._places.ravel(), paying.ravel(), self.base.size).reshape(self.base.shape)
+        self.paying = (self.deaths + self.surrendered + lives.maturities) * discount
+        self._by_credits = np.bincount(self._places.ravel(), self.paying.ravel(), self.base.size).reshape(
+            self.base.shape
+        )
         self._maturing = lives.maturities @ discount
 
     def final_accounts(self, credits: Floats) -> Floats:
@@ -207,18 +213,39 @@ class CreditSchedule:
         excess = self.credits.accounts(credits) - self.base
         return (excess * self._by_credits).sum(axis=1) + self._maturing * shortfall
 
+    def intrinsic_value(self, certain: Floats) -> Floats:
+        """Given the credits along the forward path."""
+        minimum = self.credits.minimum
+        return self.option_value(certain, np.maximum(minimum - self.final_accounts(certain), 0.0) * (minimum > 0))
+
+    def by_month(self, credits: Floats) -> Floats:
+        """The account at each month's end, after these credits."""
+        accounts = self.credits.accounts(credits)
+        if not self.credits.at_market:
+            return accounts.take(self._places)
+        return np.take_along_axis(accounts, replace(self.credits, at_market=False).made(), axis=1)
+
+    def paid(self, accounts: Floats) -> Floats:
+        """Of the accounts at each month's end, the one that each month's exits are paid."""
+        if not self.credits.at_market:
+            return accounts
+        months = np.minimum(self.lives.months + self.credits.waiting(), accounts.shape[1] - 1)
+        return np.take_along_axis(accounts, months, axis=1)
+
+    def excess(self, accounts: Floats) -> Floats:
+        return self.paid(accounts) - self.base.take(self._places)
+
     def _expenses(self, accounts: Floats) -> Floats:
         lives = self.lives
         if not lives.fund_expense.any():
             return lives.in_force * lives.expenses
-        made = replace(self.credits, at_market=False).made()
-        opening = np.take_along_axis(accounts, np.hstack([0 * made[:, :1], made[:, :-1]]), axis=1)
+        opening = np.hstack([self.credits.account[:, None], accounts[:, :-1]])
         return lives.in_force * (lives.expenses + lives.fund_expense * opening)
 
-    def flows(self, credits: Floats, shortfall: Floats) -> Flows:
+    def flows(self, accounts: Floats, shortfall: Floats) -> Flows:
+        """Given the expected account at each month's end, and the expected top-up to the minimum."""
         lives, base = self.lives, self.base.take(self._places)
-        accounts = self.credits.accounts(credits)
-        excess = (accounts - self.base).take(self._places)
+        excess = self.paid(accounts) - base
         return {
             "expenses": self._expenses(accounts),
             "deaths": self.deaths * base,

@@ -172,7 +172,9 @@ class PayingChain:
         whole, lapsing = means * (self.alive * (unit if self.counts_money_in_unit else 1.0))
         of_parts, flows = (whole, lapsing, whole - lapsing), {}
         for name, payment in self.payments.items():
-            at_end = sum((part.mean(self._puts, of) for part, of in zip(payment, of_parts)), np.zeros(self.alive.shape))
+            at_end: Floats = np.zeros(self.alive.shape)
+            for part, own in zip(payment, of_parts):
+                at_end += part.mean(self._puts, own)
             flows[name] = month_before(at_end, self.at_once[name]) if name in AT_START else at_end
         return flows
 

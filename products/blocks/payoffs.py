@@ -1,5 +1,5 @@
-"""Piecewise-linear functions of one state S, as weighted sums of 1, S and puts on S. Arrays are by month, for one policy
-or with a first axis of policies."""
+"""Piecewise-linear functions of one state S, as weighted sums of 1, S and puts on S. Arrays are by month, for one
+policy or with a first axis of policies."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace

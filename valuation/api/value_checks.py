@@ -10,7 +10,7 @@ from products.blocks.flows import BENEFITS, FLOWS, OPTIONS
 from products.contract.contracts import Form
 from valuation.basis import Basis
 from valuation.book import Book
-from valuation.portfolio.factors import standard
+from valuation.portfolio.factors import accuracy
 from valuation.portfolio.run import BookValues, value_book
 from valuation.portfolio.valued import OF_MONEY, OF_OPTION, present_values, total
 from valuation.pricing.engine import Nature, Settings
@@ -93,7 +93,7 @@ def value_checks(
         method = "Largest gap in BEL = fund + options + expenses - charges, as a share of fund and premiums"
         checks.append(Check("No money leaks from a fund", np.abs(gaps[funds]).max(), 1e-8, method))
     if (exact := np.isin(values.engines, ("fourier", CORRECTED))).any():
-        of_option, of_money = (standard.OF_OPTION, standard.OF_MONEY) if basis.factors else (OF_OPTION, OF_MONEY)
+        of_option, of_money = (accuracy.OF_OPTION, accuracy.OF_MONEY) if basis.factors else (OF_OPTION, OF_MONEY)
         at_stake = np.maximum(book.fund_values + c["premiums"], 1e-6 * money)
         allowance = of_option * np.abs(c["option_value"]) + of_money * at_stake + 1e-100
         shares = "0.25% of the option value plus 2e-5" if basis.factors else "1e-4 of the option value plus 1e-5"

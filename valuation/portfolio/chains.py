@@ -46,7 +46,7 @@ def _carry(chain: PayingChain, own: FundChains, market: Market, money: Floats, t
 
 def value_chains(schedule: FundSchedule, market: Market, tightness: float) -> Valued:
     lives, premiums = schedule.lives, schedule.payments.premiums.sum(axis=1)
-    flows = {name: np.zeros(lives.death_rate.shape) for name in FLOWS}
+    flows: Flows = {name: np.zeros(lives.death_rate.shape) for name in FLOWS}
     in_force, (intrinsic, errors) = np.zeros(lives.death_rate.shape), np.zeros((2, len(premiums)))
     certain: Flows = {}
     for own in FundChains(schedule, np.arange(len(premiums))).alike(schedule.mix.equity, horizons(lives.remaining)):

@@ -13,7 +13,7 @@ from products.contract.contracts import Contracts, Form
 from products.contract.terms import Fair, terms_of
 from valuation.basis import Basis
 from valuation.book import Book
-from valuation.portfolio.factors.standard import horizons
+from valuation.portfolio.factors.accuracy import horizons
 from valuation.portfolio.run import value_book
 from valuation.pricing.engine import Settings
 from valuation.pricing.factors.scrambles import COVERING

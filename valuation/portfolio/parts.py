@@ -5,15 +5,21 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from models.core import Ints
+from models.core import Array, Ints
 from products.blocks.columns import groups
 from products.contract.contracts import Contracts
 from valuation.book import Book
+from valuation.portfolio.factors.accuracy import horizons
+from valuation.portfolio.factors.credits import sharing_keys
 from valuation.portfolio.factors.paths import calendar_keys
 from valuation.portfolio.routes import Part, Route, Valuer
 
 _CELLS = 400_000  # policies × months in a part, which bounds its memory
 _CHAINED_CELLS = 30_000  # the same for chains, whose many arrays then stay in the processor's cache
+_STANDARD_CELLS = 150_000  # the same where standard funds are read
+_CREDITED_CELLS = 150_000  # the same for policies that share one simulation of their credits
+_FEWEST_CREDITED_CELLS = 37_500  # what such a simulation costs, however few share it
+_CREDITED_PART = 600_000  # cells of several such simulations, which then share their paths
 _PASSES = 40_000  # months of recursion or the like in a part, which keeps progress and interrupts lively
 _PASSES_A_PATTERN = 16  # about how many starting funds serve all the policies that share tables
 # What a month of one policy costs by itself, in months of a shared pass.
@@ -40,10 +46,10 @@ def _cut(contracts: Contracts, rows: Ints, sharing: Ints, solo_cost: float) -> l
     return np.split(rows, cuts)
 
 
-def _cut_for_chains(contracts: Contracts, rows: Ints) -> list[Ints]:
-    """Policies of one mix and about one term stay together."""
-    rows = rows[np.lexsort((contracts.remaining[rows], contracts.mix().equity[rows]))]
-    return [rows[places] for places in groups(np.cumsum(contracts.remaining[rows]) // _CHAINED_CELLS)]
+def _cut_by_term(contracts: Contracts, rows: Ints, cells: int, *keys: Array) -> list[Ints]:
+    """Policies of equal keys and about one term stay together."""
+    rows = rows[np.lexsort((contracts.remaining[rows], *(key[rows] for key in keys)))]
+    return [rows[places] for places in groups(np.cumsum(contracts.remaining[rows]) // cells)]
 
 
 def _cut_for_tables(contracts: Contracts, rows: Ints, sharing: Ints) -> list[Ints]:
@@ -68,22 +74,36 @@ def _on_shared_paths(projected: list[Contracts]) -> Iterator[Part]:
             yield Part(tuple(members[place] for place in places), Route.PROJECTION)
 
 
+def _credited_together(credited: list[Contracts]) -> Iterator[Part]:
+    reaches = horizons(np.array([len(contracts.months) for contracts in credited], np.intp))
+    for places in reversed(groups(reaches)):
+        cells = np.cumsum([max(credited[place].remaining.sum(), _FEWEST_CREDITED_CELLS) for place in places])
+        for some in groups((cells - 1) // _CREDITED_PART):
+            yield Part(tuple(credited[place] for place in places[some]), Route.SHARED_CREDITS)
+
+
 def partition(book: Book, valuer: Valuer) -> list[Part]:
-    parts, projected, has_factors = [], [], bool(valuer.market.factors)
+    parts, projected, credited, has_factors = [], [], [], bool(valuer.market.factors)
     by_blocks = 0 if valuer.engine == "fourier" else _COST_BY_ANOTHER_ENGINE
     for contracts in book.products:
         routes = valuer.routes(contracts)
         for rows in groups(routes, contracts.readings().fixings):
             route = Route(routes[rows[0]])
+            if route == Route.SHARED_CREDITS:
+                for alike in groups(*sharing_keys(valuer.credits_of(contracts[rows]))):
+                    credited += [contracts[piece] for piece in _cut_by_term(contracts, rows[alike], _CREDITED_CELLS)]
+                continue
             if has_factors and route >= Route.CONTROLLED:
                 projected.append(contracts[rows])
                 continue
             sharing = contracts[rows].sharing() * (route <= Route.CLOCK)
-            if has_factors or route == Route.CLOCK:
+            if route == Route.STANDARD_FUNDS:
+                pieces = _cut_by_term(contracts, rows, _STANDARD_CELLS)
+            elif has_factors or route == Route.CLOCK:
                 pieces = _cut_for_tables(contracts, rows, sharing)
             elif route == Route.CHAINS:
-                pieces = _cut_for_chains(contracts, rows)
+                pieces = _cut_by_term(contracts, rows, _CHAINED_CELLS, contracts.mix().equity)
             else:
                 pieces = _cut(contracts, rows, sharing, _SOLO_COSTS.get(route, by_blocks))
             parts += [Part((contracts[piece],), route) for piece in pieces]
-    return [*_on_shared_paths(projected), *parts]
+    return [*_on_shared_paths(projected), *_credited_together(credited), *parts]

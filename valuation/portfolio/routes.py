@@ -1,7 +1,9 @@
 """Which method values each contract, by what it reduces to; and the valuation of one part of a book by it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from enum import IntEnum
+from typing import Self
 
 import numpy as np
 
@@ -15,6 +17,7 @@ from products.blocks.fund import FundSchedule
 from products.blocks.minimum import AccountPut
 from products.blocks.windows import WindowCalls
 from products.contract.contracts import Contracts, Form
+from valuation.book import Book
 from valuation.portfolio.chains import value_chains
 from valuation.portfolio.clock_strips import lbsc_strips
 from valuation.portfolio.factors.strips import ClockStrips
@@ -24,6 +27,7 @@ from valuation.portfolio.valued import Valued
 from valuation.portfolio.windows import EngineCalls, FourierCalls, IntrinsicCalls
 from valuation.pricing.deterministic.recursion import CERTAIN
 from valuation.pricing.engine import NotApplicable, Settings, clocked
+from valuation.workers import Workers
 
 _TABLE_TOLERANCE = 1e-6  # of a call on an index of 1: a tenth of the standard, since errors add up over the years
 _BLOCK_PATHS = 4096
@@ -34,12 +38,14 @@ class Route(IntEnum):
     BLOCKS = 0  # calls and puts on averages, which any engine can price
     MIXED_BLOCKS = 1  # puts on a fund that is not all equity: `fourier` only
     CLOCK = 2  # puts on any fund, by LBSC on tables
-    CHAINS = 3  # funds of one state, by the forward recursion: `fourier` only
-    RECURSION = 4  # highest levels, digitals and puts on an account: `fourier` only
-    FORWARD = 5  # projection along the one path that a fund without equity can take
-    CONTROLLED = 6  # projection, with a similar contract that reduces as its control
-    PROJECTION = 7  # projection alone
-    LINEAR_PROJECTION = 8  # projection of the options, on a base contract that the forward path gives exactly
+    STANDARD_FUNDS = 3  # the same with factors, on smiles that the whole book shares
+    CHAINS = 4  # funds of one state, by the forward recursion: `fourier` only
+    RECURSION = 5  # highest levels, digitals and puts on an account: `fourier` only
+    FORWARD = 6  # projection along the one path that a fund without equity can take
+    SHARED_CREDITS = 7  # credits with factors, on one simulation for each set of dates and terms
+    CONTROLLED = 8  # projection, with a similar contract that reduces as its control
+    PROJECTION = 9  # projection alone
+    LINEAR_PROJECTION = 10  # projection of the options, on a base contract that the forward path gives exactly
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +74,15 @@ class Valuer:
         """The independent check takes nothing from the reduction, so the forward path must value its control."""
         return contracts.linear() if self.engine == "mc" else contracts.reducible()
 
+    def credits_of(self, contracts: Contracts) -> Credits:
+        credits = contracts.reduction(self.assumptions, self.market.curve)
+        assert isinstance(credits, Credits)
+        return credits
+
+    def prepared(self, book: Book, workers: Workers, stage: str) -> Self:
+        """With whatever all the book's parts share."""
+        return self
+
     def routes(self, contracts: Contracts) -> Ints:
         forms = contracts.forms(self.assumptions)
         if self.engine == "mc":
@@ -77,9 +92,8 @@ class Valuer:
                 [forms == Form.PUTS, forms == Form.CHAINS], [Route.BLOCKS, Route.CHAINS], Route.PROJECTION
             )
             if (credited := forms == Form.CREDITS).any():
-                credits = contracts.reduction(self.assumptions, self.market.curve)
-                assert isinstance(credits, Credits)
-                routes[credited] = np.where(credits.is_plain, Route.BLOCKS, Route.RECURSION)[credited]
+                is_plain = self.credits_of(contracts).is_plain[credited]
+                routes[credited] = np.where(is_plain, Route.BLOCKS, Route.RECURSION)
         if (projected := np.flatnonzero(routes == Route.PROJECTION)).size:
             twins = self._twins(contracts[projected]).forms(self._static)
             routes[projected[twins == Form.PUTS if self.engine == "mc" else twins != Form.NOTHING]] = Route.CONTROLLED
@@ -88,7 +102,7 @@ class Valuer:
         routes[(equity * self.market.process.volatility < CERTAIN) & (routes >= Route.CHAINS)] = Route.FORWARD
         return routes
 
-    def value_part(self, part: Part) -> list[Valued]:
+    def value_part(self, part: Part) -> Iterable[Valued]:
         return [self.value(contracts, part.route) for contracts in part.members]
 
     def value(self, contracts: Contracts, route: Route) -> Valued:
@@ -158,19 +172,15 @@ class Valuer:
             shortfall[row], shortfall_error[row] = fine, abs(fine - coarse)
         if_all_err = schedule.option_value(expected.value + expected.error, shortfall + shortfall_error)
         error = np.abs(if_all_err - schedule.option_value(expected.value, shortfall))
-        certain = credits.expected(IntrinsicCalls(self.market)).value
-        lacking = np.maximum(credits.minimum - schedule.final_accounts(certain), 0.0) * (credits.minimum > 0)
-        intrinsic = schedule.option_value(certain, lacking)
-        return Valued(schedule.flows(expected.value, shortfall), intrinsic, error, engine)
+        intrinsic = schedule.intrinsic_value(credits.expected(IntrinsicCalls(self.market)).value)
+        return Valued(schedule.flows(schedule.by_month(expected.value), shortfall), intrinsic, error, engine)
 
     def surrender_values(self, contracts: Contracts) -> Floats:
         """What one policy of each row is paid if it lapses today."""
         values, at_market = contracts.fund_value.copy(), contracts.lapses_at_market
         is_credited = contracts.forms(self.assumptions) == Form.CREDITS
         if (rows := np.flatnonzero(at_market & is_credited)).size:
-            credits = contracts[rows].reduction(self.assumptions, self.market.curve)
-            assert isinstance(credits, Credits)
-            values[rows] = credits.market_value(self.calls(), self.market.curve)
+            values[rows] = self.credits_of(contracts[rows]).market_value(self.calls(), self.market.curve)
         all_lapse = replace(self, assumptions=Assumptions(lapse=(1.0,)))
         for row in np.flatnonzero(at_market & ~is_credited).tolist():
             uncharged = replace(contracts.one(row), surrender_charge=np.zeros((1, 1)))

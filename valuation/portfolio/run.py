@@ -71,7 +71,7 @@ def value_book(
     stage: str = "Valuing",
     beside: Beside | None = None,
 ) -> BookValues:
-    valuer = valuer_for(basis, engine, settings, tightness)
+    valuer = valuer_for(basis, engine, settings, tightness).prepared(book, settings.workers, stage and "Standard funds")
     parts = partition(book, valuer)
     names = (*VALUE_COLUMNS, *WHERE_PRESENT, "error", "premiums")
     columns: dict[str, Floats] = {name: np.zeros(len(book)) for name in names}

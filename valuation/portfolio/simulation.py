@@ -14,7 +14,7 @@ from models.market import Market
 from products.blocks.flows import BENEFITS, CHARGES, FLOWS, OPTIONS, Flows
 from products.contract.contracts import Contracts, Form
 from products.contract.projection import PresentValues, Projection, projections_of
-from valuation.portfolio.factors import standard
+from valuation.portfolio.factors import accuracy
 from valuation.portfolio.paths import MarketPaths
 from valuation.portfolio.valued import OF_MONEY, Valued, present_values, total
 from valuation.pricing.engine import Settings
@@ -208,7 +208,7 @@ def simulate(
         if done + size >= paths or (is_adaptive and done + size >= _LEAST_PATHS):
             found[active] = [regressions[row].estimate() for row in active]
             allowed = np.maximum(_PRECISION * np.abs(means.options), OF_MONEY / 3 * money)
-            is_rough = (errors.options > allowed) | (3 * errors.liability > standard.allowance(means.options, money))
+            is_rough = (errors.options > allowed) | (3 * errors.liability > accuracy.allowance(means.options, money))
             if not (active := active[is_rough[active]]).size:
                 break
 

@@ -24,8 +24,9 @@ _MOST_QUIET_MONTHS = 11  # between two passes through the states, each of which 
 
 class _Months(NamedTuple):
     """By month. The amount invested grows at the market's return and `log_drift` to the state S, which is paid `cash`
-    and `put_weights` times the puts at `strikes`. It is then worth `staying` times the next month's value of
-    add + carry × what `take` and the bend leave of it, which is at most a `ceiling` that is not 0. An axis of states may have length 1."""
+    and `put_weights` times the puts at `strikes`. It is then worth `staying` times the next month's value of add +
+    carry × what `take` and the bend leave of it, up to a `ceiling` that is not 0. An axis of states may have length 1.
+    """
 
     log_drift: Floats
     discount: Floats

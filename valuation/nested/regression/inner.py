@@ -108,7 +108,7 @@ class InnerRun:
     def values(self, projections: Sequence[Projection], starts: Sequence[Sequence[Starts]]) -> list[list[Floats]]:
         """For each policy and each of its Starts, shaped (2, starts, REPLICATES): estimates of the option value and of
         the base contract's, on separate parts of the paths."""
-        calendar, views = Calendar(self.contracts, self.market), views_of(self.contracts)
+        calendar, views = Calendar.of(self.contracts, self.market), views_of(self.contracts)
         inner, (firsts, size) = InnerPaths(self.market, self.scales, calendar.paths.dates), self._places()
         step = min(size, 2 ** int(np.log2(np.clip(_MOST_CELLS // len(inner.steps), REPLICATES, SCRAMBLE))))
         found: list[list[Floats]] = [[np.zeros((2, len(each.shifts), REPLICATES)) for each in own] for own in starts]

@@ -10,7 +10,7 @@ from models.core import Floats
 from models.market import Market
 from models.processes import Subordinated
 from models.rates import HullWhite
-from valuation.portfolio.factors.standard import horizons
+from valuation.portfolio.factors.accuracy import horizons
 from valuation.pricing.factors.clock_sums import Shares, deflator_loadings
 
 LEAST_VARIANCE = 1e-18  # below it a sum is certain

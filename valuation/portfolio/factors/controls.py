@@ -100,22 +100,34 @@ class _Options:
             self.strikes = np.append(self.strikes, np.exp(stand_in.deviation * (_SCORES - stand_in.deviation / 2)))
         puts = stand_in.puts(self.strikes).value if self.strikes.size else ()
         chances = stand_in.puts(self.digitals, digital=True).value if self.digitals.size else ()
-        self.means = np.concatenate([puts, chances, [1.0]])[:, None]
-        self.first = int(np.argmax(exposures > 0))
+        self.means = np.concatenate([puts, chances])
+        first = int(np.argmax(exposures > 0))
         # The stand-in itself is a control too, if it is tame or if the payoff has its tail.
-        takes_level = wish.is_unbounded or market.is_tame((self.end - self.first) / 12, mix.equity)
-        self.kept = slice(None if takes_level else -1)
+        self.takes_level = wish.is_unbounded or market.is_tame((self.end - first) / 12, mix.equity)
 
-    def on(self, scramble: Scramble) -> Floats:
-        stand_in, months = self.stand_in, slice(self.first, self.end)
-        logs = self.offset + stand_in.of_own[months] @ scramble.own[months]
-        if stand_in.equity_share < 1:
-            logs += stand_in.of_time[months] @ scramble.lengths[months]
-        if stand_in.variance:
-            logs += self.of_rates @ scramble.brownian[: self.end]
-        levels = np.exp(logs)
-        payoffs = np.vstack([np.maximum(self.strikes[:, None] - levels, 0.0), levels < self.digitals[:, None], levels])
-        return (payoffs * scramble.deflators[self.end] - self.means)[self.kept]
+
+class _Stacked:
+    """Several stand-ins, so that one matrix product gives them all."""
+
+    def __init__(self, options: list[_Options]) -> None:
+        self.ends = np.array([each.end for each in options])
+        self.offsets = np.array([each.offset for each in options])[:, None]
+        self.loadings = np.zeros((3, len(options), self.ends.max()))
+        for row, each in enumerate(options):
+            self.loadings[:, row, : each.end] = each.stand_in.of_own, each.stand_in.of_time, each.of_rates
+        self.owners = np.repeat(np.arange(len(options)), [len(each.means) for each in options])
+        self.strikes = np.concatenate([[*each.strikes, *each.digitals] for each in options])[:, None]
+        self.is_digital = np.concatenate([np.arange(len(each.means)) >= len(each.strikes) for each in options])
+        self.means = np.concatenate([each.means for each in options])[:, None]
+        self.takes_level = np.array([each.takes_level for each in options])
+
+    def on(self, scramble: Scramble) -> list[Floats]:
+        drivers = zip(self.loadings, (scramble.own, scramble.lengths, scramble.brownian), strict=True)
+        logs = sum((on @ moves[: on.shape[1]] for on, moves in drivers if on.any()), self.offsets)
+        levels, deflators = np.exp(logs), scramble.deflators[self.ends]
+        payoffs = np.maximum(self.strikes - levels[self.owners], 0.0)
+        payoffs[self.is_digital] = payoffs[self.is_digital] > 0
+        return [payoffs * deflators[self.owners] - self.means, (levels * deflators - 1)[self.takes_level]]
 
 
 class Controls:
@@ -135,11 +147,12 @@ class Controls:
                 wishes = [_Wish(np.ones(end)) for end in self.ends] if options else []
         is_of_periods = isinstance(reduction, Credits) and len(wishes) > 1
         found = (_Options(wish, mix, calendar, not is_of_periods) for wish in wishes)
-        self.options = [each for each in found if each.stand_in.deviation > _LEAST_DEVIATION]
+        varying = [each for each in found if each.stand_in.deviation > _LEAST_DEVIATION]
+        self.options = _Stacked(varying) if varying else None
 
     def on(self, scramble: Scramble) -> Floats:
         """Less their means, shaped (controls, paths)."""
-        rows = [scramble.deflators[self.ends] - 1, *(options.on(scramble) for options in self.options)]
+        rows = [scramble.deflators[self.ends] - 1, *(self.options.on(scramble) if self.options else ())]
         if self.is_tame and not self.options:
             returns = scramble.fund(self.mix)[: self.ends[-1]]
             growth = np.multiply.reduceat(returns, [0, *self.ends[:-1]])

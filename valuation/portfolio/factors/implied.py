@@ -8,9 +8,11 @@ from models.core import Floats, Ints
 from models.kernels import inlined, kernel
 from models.kernels.vector_math import FAST, normal_cdf
 from valuation.pricing.bounds.lbsc import conditional_put
+from valuation.pricing.factors.clock_sums import ClockPuts
 
 _MOST_ITERATIONS, _TOLERANCE = 60, 1e-9
 _LEAST_TIME_VALUE, _MOST_DEVIATION = 1e-250, 20.0
+_ONLY_NOISE = 1e-10  # a time value below this share of a deviation
 _REFERENCE_REACH = 2.5  # in deviations; further out a lognormal market's time value is lost in rounding
 
 
@@ -35,6 +37,17 @@ def _implied(time_value: float, log_strike: float, guess: float) -> float:
 @kernel(error_model="numpy")
 def implied_deviations(time_values: Floats, log_strikes: Floats, guesses: Floats) -> Floats:
     return np.array([_implied(time_values[i], log_strikes[i], guesses[i]) for i in range(guesses.size)])
+
+
+def implied_ratios(puts: ClockPuts, reference: Floats) -> Floats:
+    """Shaped (strikes, 3): each put's implied deviation over the reference, and what its noise and its bias add."""
+    found, log_strikes = puts.estimate(), np.log(puts.strikes)
+    time_values = np.maximum(found.value - np.maximum(puts.strikes - 1, 0.0), _ONLY_NOISE * reference)
+    ratio, noisy, biased = (
+        implied_deviations(time_values + error, log_strikes, reference) / reference
+        for error in (0.0, found.noise, found.bias)
+    )
+    return np.column_stack([ratio, noisy - ratio, biased - ratio])
 
 
 @kernel(fastmath=FAST, error_model="numpy")

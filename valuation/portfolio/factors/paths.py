@@ -1,20 +1,30 @@
 """Paths of a market with factors, as contracts read them."""
 
-from functools import cached_property
+import math
+from collections.abc import Iterator
+from functools import cached_property, partial
 from itertools import pairwise
 
 import numpy as np
 
 from models.core import Floats, Ints
+from models.draws import stream
 from models.market import Market
 from models.term_structure import LaterCurves
 from products.contract.contracts import Contracts
 from products.contract.rules import Paths
 from scenarios.fixings import FixingGrid
 from scenarios.pricing_paths import Moves, PricingPaths
-from valuation.portfolio.factors.standard import horizons
+from valuation.portfolio.factors.accuracy import horizons
 from valuation.portfolio.views import View
 from valuation.pricing.factors.clock_sums import Shares
+from valuation.pricing.factors.scrambles import FEWEST_SCRAMBLES, scramble_size
+
+_SCRAMBLE = 1024  # paths
+_MOST_CELLS = 2**21  # dates × paths at a time, to bound memory
+_FIRST_SCRAMBLES, _MOST_PATHS = 14, 2**20
+_GROWTH = 1.25  # of the paths, between two looks at the noise
+_PATHS_STREAM = 4
 
 
 def calendar_keys(contracts: Contracts) -> tuple[Ints, ...]:
@@ -25,17 +35,24 @@ def calendar_keys(contracts: Contracts) -> tuple[Ints, ...]:
 
 
 class Calendar:
-    """The dates of policies with equal `calendar_keys`: month ends, and any fixings between them."""
+    """The dates of one set of `calendar_keys`: month ends, and any fixings between them."""
 
-    def __init__(self, contracts: Contracts, market: Market) -> None:
-        months, fixings, self.phase = (int(key[0]) for key in calendar_keys(contracts))
-        self.market, self.grid = market, FixingGrid(fixings or 12)
+    def __init__(self, market: Market, months: int, fixings: int = 0, phase: int = 0) -> None:
+        self.market, self.grid, self.phase = market, FixingGrid(fixings or 12), phase
         by_month = [self.grid.steps[self.grid.months[(self.phase + month) % 12]] for month in range(months)]
         self.edges = np.cumsum([0, *map(len, by_month)])
         self.paths = PricingPaths(market, np.append(0.0, np.cumsum(np.concatenate(by_month))))
         self.month_ends = np.arange(months + 1) / 12
         self.discount = market.curve.discount(self.month_ends)
         self.is_monthly = len(self.paths.steps) == months
+
+    @classmethod
+    def of(cls, contracts: Contracts, market: Market) -> "Calendar":
+        return cls(market, *(int(key[0]) for key in calendar_keys(contracts)))
+
+    def shifts(self, moves: Moves, month: int) -> Floats:
+        """The rates' x after so many months."""
+        return self.paths.rate_states(moves, self.edges[month])
 
 
 class Scramble:
@@ -65,21 +82,18 @@ class Scramble:
         return self.deflators[:-1] / self.deflators[1:] * (discount[:-1] / discount[1:])[:, None]
 
     @cached_property
-    def _index(self) -> Floats:
+    def index(self) -> Floats:
+        """Each month's gross change."""
         return self._cash * self.equity * np.exp(-self.calendar.market.dividend_yield / 12)
 
     def _fixed(self, fixings: int, phase: int, highest: bool) -> Floats:
         calendar, moves = self.calendar, self.moves
         if 12 % fixings == 0:
-            is_fixing = (phase + 1 + np.arange(len(self._index))) % (12 // fixings) == 0
-            return self._index if is_fixing.all() else self._index * is_fixing[:, None]
+            is_fixing = (phase + 1 + np.arange(len(self.index))) % (12 // fixings) == 0
+            return self.index if is_fixing.all() else self.index * is_fixing[:, None]
         trend = np.diff(calendar.market.log_forward(calendar.paths.dates))[:, None]
         logs, months = trend + moves.equity - np.diff(moves.deflator, axis=0), enumerate(pairwise(calendar.edges))
         return np.array([calendar.grid.observe((phase + m) % 12, logs[a:b], highest)[1] for m, (a, b) in months])
-
-    def shifts(self, month: int) -> Floats:
-        """The rates' x after so many months."""
-        return self.calendar.paths.rate_states(self.moves, self.calendar.edges[month])
 
     def fund(self, mix: Shares) -> Floats:
         """Each month's gross return over cash."""
@@ -88,8 +102,22 @@ class Scramble:
     def of(self, view: View) -> Paths:
         """The last one is kept, for the next policy that is alike."""
         if view not in self._read:
-            growth = self._cash * self.fund(Shares(view.equity, view.bonds)) if view.holds_units else self._index
+            growth = self._cash * self.fund(Shares(view.equity, view.bonds)) if view.holds_units else self.index
             fixed = growth if view.holds_units else self._fixed(view.fixings, view.phase, view.highest)
-            curves = LaterCurves(self.calendar.market.term_structure, self.shifts)
+            curves = LaterCurves(self.calendar.market.term_structure, partial(self.calendar.shifts, self.moves))
             self._read = {view: Paths(growth, fixed, self.calendar.discount, self.deflators, curves)}
         return self._read[view]
+
+
+def rounds(calendar: Calendar, seed: int, paths: int | None) -> Iterator[Iterator[tuple[int, Scramble]]]:
+    """The numbered scrambles between one look at the noise and the next. A given number of paths is one round."""
+    size = scramble_size(paths or _MOST_PATHS, min(_SCRAMBLE, _MOST_CELLS // len(calendar.paths.steps)))
+
+    def drawn(number: int) -> tuple[int, Scramble]:
+        rng = stream(seed, _PATHS_STREAM, len(calendar.month_ends), number)
+        return number, Scramble(calendar, calendar.paths.draw(rng, size))
+
+    done, scrambles = 0, max(paths // size, FEWEST_SCRAMBLES) if paths else _FIRST_SCRAMBLES
+    while done < scrambles:
+        yield map(drawn, range(done, scrambles))
+        done, scrambles = scrambles, scrambles if paths else min(math.ceil(scrambles * _GROWTH), _MOST_PATHS // size)

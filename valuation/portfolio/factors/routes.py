@@ -1,71 +1,89 @@
 """Which method values each contract in a market with factors."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
-from models.core import Floats, Ints
-from models.market import Market
+from models.core import Ints
 from products.blocks.fund import FundSchedule
-from products.blocks.windows import Priced, Window, WindowCalls
+from products.blocks.strips import Mix
+from products.blocks.windows import WindowCalls
 from products.contract.contracts import Contracts, Form
+from valuation.book import Book
+from valuation.portfolio.factors.credits import can_share, value_credits
 from valuation.portfolio.factors.simulation import simulate
+from valuation.portfolio.factors.smiles import FEWEST_PATHS
+from valuation.portfolio.factors.standard.funds import StandardFunds
 from valuation.portfolio.factors.strips import ClockStrips, european_strips
+from valuation.portfolio.factors.windows import CurrentCalls
 from valuation.portfolio.routes import Part, Route, Valuer
 from valuation.portfolio.valued import Valued
+from valuation.pricing.engine import Settings
 from valuation.pricing.factors.engines import CORRECTED
-from valuation.pricing.factors.transform import european_puts
+from valuation.workers import Workers
 
-_CALL_TOLERANCE = 1e-7
 _PATHS_A_CLOCK_PATH = 4  # where one number of paths serves both methods: a clock path tells that much more
 
 
 @dataclass(frozen=True)
-class _TransformCalls:
-    """On the index's level at one date, over today's."""
-
-    market: Market
-
-    def __call__(self, window: Window, strikes: Floats, digital: bool = False) -> Priced:
-        assert len(window.times) == 1 and not window.start
-        forward = float(window.forwards(self.market)[0])
-        relative = np.maximum(strikes / forward, 1e-9)
-        found = european_puts(self.market, float(window.times[0]), relative.ravel(), _CALL_TOLERANCE, digital)
-        put, error = (values.reshape(strikes.shape) for values in found)
-        return Priced(1 - put, error) if digital else Priced(forward * (put + 1) - strikes, forward * error)
-
-
-@dataclass(frozen=True)
 class FactorValuer(Valuer):
-    """Credits are no longer independent from period to period, and chains would need three states, so both are
-    projected. Any engine but `mc` and `lbsc` is the default."""
+    """Chains would need three states, so they are projected. Any engine but `mc` and `lbsc` is the default."""
+
+    standard: StandardFunds | None = None
+
+    def _clock_settings(self) -> Settings:
+        paths = self.settings.paths
+        if paths and self.engine not in ("lbsc", CORRECTED):
+            return replace(self.settings, paths=max(paths // _PATHS_A_CLOCK_PATH, 1))
+        return self.settings
 
     def routes(self, contracts: Contracts) -> Ints:
-        is_projected = (contracts.forms(self.assumptions) != Form.PUTS) | (self.engine == "mc")
+        forms = contracts.forms(self.assumptions)
+        is_projected = (forms != Form.PUTS) | (self.engine == "mc")
         is_projected |= contracts.reads_curve & bool(self.market.factors.rates)
         is_european = (contracts.sharing() == 0) & (self.engine not in ("lbsc", CORRECTED))
-        return np.select([is_projected, is_european], [Route.PROJECTION, Route.BLOCKS], Route.CLOCK)
+        routes = np.select([is_projected, is_european], [Route.PROJECTION, Route.BLOCKS], Route.CLOCK)
+        if self.engine != "mc" and (credited := forms == Form.CREDITS).any():
+            routes[credited & can_share(self.credits_of(contracts))] = Route.SHARED_CREDITS
+        if self.standard:
+            is_served = contracts.has_options & self.standard.serves(contracts.mix())
+            routes[(routes == Route.CLOCK) & is_served] = Route.STANDARD_FUNDS
+        return routes
 
-    def value_part(self, part: Part) -> list[Valued]:
-        if part.route < Route.CONTROLLED:
-            return super().value_part(part)
-        return simulate(part.members, self.assumptions, self.market, self.settings, self.engine == "mc")
+    def prepared(self, book: Book, workers: Workers, stage: str) -> Self:
+        settings = replace(self._clock_settings(), workers=workers)
+        if self.engine == "lbsc" or not settings.aim or (settings.paths or FEWEST_PATHS) < FEWEST_PATHS:
+            return self
+        rows = book.column(lambda contracts: (self.routes(contracts) == Route.CLOCK) & contracts.has_options) > 0
+        if not rows.any():
+            return self
+        mix = Mix(book.column(lambda each: each.mix().equity)[rows], book.column(lambda each: each.mix().bonds)[rows])
+        months, least_lapse = int(book.remaining[rows].max()), min(min(own.lapse) for own in self.assumptions.numbered)
+        return replace(self, standard=StandardFunds.priced(mix, months, self.market, least_lapse, settings, stage))
+
+    def value_part(self, part: Part) -> Iterable[Valued]:
+        if part.route == Route.SHARED_CREDITS:
+            return value_credits(part.members, self.assumptions, self.market, self.settings)
+        if part.route >= Route.CONTROLLED:
+            return simulate(part.members, self.assumptions, self.market, self.settings, self.engine == "mc")
+        return super().value_part(part)
 
     def value(self, contracts: Contracts, route: Route) -> Valued:
-        if route >= Route.CONTROLLED:
-            return self.value_part(Part((contracts,), route))[0]
+        if route >= Route.SHARED_CREDITS:
+            [valued] = self.value_part(Part((contracts,), route))
+            return valued
         schedule = contracts.reduction(self.assumptions, self.market.curve)
         assert isinstance(schedule, FundSchedule)
         strips, premiums = schedule.strips(), schedule.payments.premiums.sum(axis=1)
         if route == Route.BLOCKS:
             engine, (puts, errors) = "fourier", european_strips(strips, self.market)
         else:
-            engine, settings = "lbsc" if self.engine == "lbsc" else CORRECTED, self.settings
-            if settings.paths and engine != self.engine:
-                settings = replace(settings, paths=max(settings.paths // _PATHS_A_CLOCK_PATH, 1))
-            money = schedule.fund_value + premiums
-            puts, errors = ClockStrips(strips, self.market, money, settings, engine == CORRECTED).priced()
+            engine, money = "lbsc" if self.engine == "lbsc" else CORRECTED, schedule.fund_value + premiums
+            by_clock = ClockStrips(strips, self.market, money, self._clock_settings(), engine == CORRECTED)
+            puts, errors = by_clock.priced(self.standard if route == Route.STANDARD_FUNDS else None)
         return Valued(schedule.flows(puts), strips.intrinsic_values(), errors, engine, premiums)
 
     def calls(self, engine: str = "fourier") -> WindowCalls:
-        return _TransformCalls(self.market)
+        return CurrentCalls(self.market, self.settings)

@@ -6,31 +6,26 @@ within its allowance, and a policy that the table's nodes do not serve well enou
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
 from models.core import Floats, Ints
-from models.draws import stream
 from models.market import Market
 from products.blocks.columns import groups
 from products.blocks.strips import PutStrips
 from scenarios.pricing_paths import PricingPaths
+from valuation.portfolio.factors.accuracy import allowance, horizons
 from valuation.portfolio.factors.funds import Funds, Puts
-from valuation.portfolio.factors.standard import allowance, horizons
+from valuation.portfolio.factors.smiles import gather
+from valuation.portfolio.factors.standard.funds import StandardFunds
 from valuation.portfolio.factors.tables import Layout, Table, own_layout, shared_layout
 from valuation.pricing.engine import Settings
-from valuation.pricing.factors.clock_sums import ClockPuts, Draw, Shares
-from valuation.pricing.factors.scrambles import FEWEST_SCRAMBLES, scramble_size
+from valuation.pricing.factors.clock_sums import ClockPuts, Shares
 from valuation.pricing.factors.transform import european_puts
 
 _TRANSFORM_TOLERANCE = 1e-7  # of the forward
-_SPLINED_STRIKES = 1024  # more than these in one month are interpolated
 
-_SCRAMBLE = 512  # paths
-_ROUNDS = (12, 18, 27, 40, 60, 90, 135, 200, 300, 450)  # scrambles so far, at each look at the noise
-_CLOCK_STREAM = 3
 # Of the allowance. Policies share their paths, so a book's total of 0.1% needs the smaller share on average.
 _NOISE_SHARE, _MEAN_NOISE_SHARE = 0.65, 0.4
 _GAP_SHARE = 0.2
@@ -41,22 +36,12 @@ _NODES_A_CELL = 3  # what setting a cell up and gathering its paths costs, in st
 
 def european_strips(strips: PutStrips, market: Market) -> tuple[Floats, Floats]:
     """For funds of equity alone that take no more deposits: the puts, and the error of each policy's weighted sum."""
-    from scipy.interpolate import CubicSpline
-
     puts, errors, uncertain = strips.intrinsic(), np.zeros(strips.strikes.shape), strips.uncertain()
     for month in np.flatnonzero(uncertain.any(axis=(0, 1))).tolist():
         legs, rows = np.nonzero(uncertain[:, :, month])
         forwards = strips.forwards[rows, month]
         strikes = strips.strikes[legs, rows, month] / forwards
-        if len(np.unique(strikes)) <= _SPLINED_STRIKES:
-            nodes, places = np.unique(strikes, return_inverse=True)
-            value, error = np.array(european_puts(market, (month + 1) / 12, nodes, _TRANSFORM_TOLERANCE))[:, places]
-        else:
-            nodes = np.unique(np.quantile(np.unique(strikes), np.linspace(0, 1, _SPLINED_STRIKES // 2)))
-            nodes = np.union1d(nodes, np.geomspace(nodes[0], nodes[-1], _SPLINED_STRIKES // 2)[1:-1])
-            at_nodes = european_puts(market, (month + 1) / 12, nodes, _TRANSFORM_TOLERANCE)
-            value, rough = (CubicSpline(nodes[::step], at_nodes.value[::step])(strikes) for step in (1, 2))
-            error = np.abs(value - rough) + at_nodes.error.max()
+        value, error = european_puts(market, (month + 1) / 12, strikes, _TRANSFORM_TOLERANCE)
         puts[legs, rows, month], errors[legs, rows, month] = forwards * value, forwards * error
     return puts, np.einsum("lpm,lpm->p", errors, strips.weights)
 
@@ -120,15 +105,6 @@ class ClockStrips:
             table = Table(funds, own, layout, self.corrected, self.settings.aim)
             yield _Served(table, (legs[some], owners[some], months[some]))
 
-    def _add_scramble(self, sums: list[ClockPuts], scramble: int, size: int) -> None:
-        rng = stream(self.settings.seed, _CLOCK_STREAM, scramble)
-        moves = None if all(puts.mix.is_one_asset for puts in sums) else self.paths.draw(rng, size)
-        clock = moves.clock if moves else self.paths.clock(rng, size)
-        for mix, alike in groupby(sums, lambda puts: puts.mix):
-            draw = Draw(self.paths, mix, clock, moves)
-            for puts in alike:
-                puts.add(draw)
-
     def _read(self, served: list[_Served], rows: Ints) -> list[Floats]:
         """Takes the puts and the errors of these policies from all of their tables. Returns each put's noise."""
         totals = np.zeros((4, len(self.money)))
@@ -160,21 +136,24 @@ class ClockStrips:
         return allowance(np.einsum("lpm,lpm->p", self.puts, self.strips.weights), self.money)
 
     def _price(self, rows: Ints, month_ratio: float, may_share: bool) -> None:
-        strips, paths = self.strips, self.settings.paths
+        strips = self.strips
         alike = groups(strips.mix.equity[rows], strips.mix.bonds[rows], strips.patterns[rows])
         served = [each for members in alike for each in self._tables(rows[members], month_ratio, may_share)]
-        size = scramble_size(paths, _SCRAMBLE) if paths else _SCRAMBLE
-        done, sums = 0, [puts for each in served for puts in each.table.sums]
-        for scrambles in (max(paths // size, FEWEST_SCRAMBLES),) if paths else _ROUNDS:
-            for scramble in range(done, scrambles):
-                self._add_scramble(sums, scramble, size)
-            done = scrambles
-            if not (sums := self._too_noisy(served, self._read(served, rows))):
-                break
+        sums = [puts for each in served for puts in each.table.sums]
+        gather(sums, self.settings, lambda: self._too_noisy(served, self._read(served, rows)))
 
-    def priced(self) -> tuple[Floats, Floats]:
+    def _from_standard(self, standard: StandardFunds, rows: Ints) -> Ints:
+        """Returns the policies that it does not serve well enough."""
+        self.puts[:, rows], self.errors.bias[rows] = standard.read(self.strips, rows)
+        missed = rows[~(self.errors.bias[rows] <= self._allowances()[rows])]
+        self.errors.bias[missed] = 0.0
+        return missed
+
+    def priced(self, standard: StandardFunds | None = None) -> tuple[Floats, Floats]:
         """The puts, and the error of each policy's weighted sum of them."""
-        rows = np.flatnonzero(self.uncertain.any(axis=(0, 2)))
+        rows: Ints = np.flatnonzero(self.uncertain.any(axis=(0, 2)))
+        if standard and rows.size:
+            rows = self._from_standard(standard, rows)
         for attempt, month_ratio in enumerate(_MONTH_RATIOS[:1] if self.settings.paths else _MONTH_RATIOS):
             if rows.size:
                 self._price(rows, month_ratio, may_share=not attempt)

@@ -10,58 +10,17 @@ from typing import NamedTuple
 import numpy as np
 
 from models.core import Bools, Floats, Ints
-from models.kernels import kernel
+from valuation.portfolio.factors.cubics import STENCIL, Axis, interpolate
 from valuation.portfolio.factors.funds import Funds, Puts
-from valuation.portfolio.factors.implied import implied_deviations
+from valuation.portfolio.factors.implied import implied_ratios
 from valuation.pricing.deterministic.european import black_put
 from valuation.pricing.factors.clock_sums import ClockPuts
 
-_STENCIL = 4
 _SHARED_MONTH_RATIO = 1.4
 _START_SPACING = 1.2  # in the logarithm of a starting fund plus one deposit
 # Strikes are evenly spaced in asinh(deviations / _BEND), so that they are closest at the money, and end at _FURTHEST.
 _BEND, _STRIKE_SPACING, _FURTHEST = 1.5, 0.35, 15.0
 _MUCH = 0.1  # of a weight
-_LEAST_TIME_VALUE = 1e-10  # of the forward; an estimate below it is noise
-
-
-class _Axis(NamedTuple):
-    """Each put's first node, and its weights from there, shaped (2, puts, 4): the cubic's and the quadratic's."""
-
-    first: Ints
-    weights: Floats
-
-    @classmethod
-    def among(cls, nodes: Floats, points: Floats) -> "_Axis":
-        size = min(_STENCIL, len(nodes))
-        first = np.clip(np.searchsorted(nodes, points) - size // 2, 0, len(nodes) - size)
-        near, weights = nodes[first[:, None] + np.arange(size)], np.zeros((2, len(points), _STENCIL))
-        furthest = np.where(points - near[:, 0] > near[:, -1] - points, 0, size - 1) if size > 1 else -1
-        for i in range(size):
-            weights[0, :, i], weights[1, :, i] = 1.0, furthest != i
-            for other in set(range(size)) - {i}:
-                factor = (points - near[:, other]) / (near[:, i] - near[:, other])
-                weights[0, :, i] *= factor
-                weights[1, :, i] *= np.where(furthest == other, 1.0, factor)
-        return cls(first, weights)
-
-
-@kernel(error_model="numpy")
-def _interpolate(table: Floats, months: _Axis, starts: _Axis, strikes: _Axis) -> Floats:
-    """`table` has ratios, noises and biases on its last axis. Returns the same for each put, and the rougher ratio."""
-    out = np.zeros((4, months.first.size))
-    for put in range(months.first.size):
-        for i in range(min(_STENCIL, table.shape[0])):
-            for j in range(min(_STENCIL, table.shape[1])):
-                for k in range(min(_STENCIL, table.shape[2])):
-                    ratio, noise, bias = table[months.first[put] + i, starts.first[put] + j, strikes.first[put] + k]
-                    weight = months.weights[0, put, i] * starts.weights[0, put, j] * strikes.weights[0, put, k]
-                    rough = months.weights[1, put, i] * starts.weights[1, put, j] * strikes.weights[1, put, k]
-                    out[0, put] += weight * ratio
-                    out[1, put] += max(weight, 0.0) * noise
-                    out[2, put] += max(weight, 0.0) * bias
-                    out[3, put] += rough * ratio
-    return out
 
 
 class Interpolated(NamedTuple):
@@ -85,14 +44,14 @@ class Cell(NamedTuple):
 class Layout(NamedTuple):
     cells: list[Cell]
     shape: tuple[int, int, int]
-    axes: tuple[_Axis, _Axis, _Axis]
+    axes: tuple[Axis, Axis, Axis]
 
 
 def _month_nodes(months: Ints, ratio: float) -> Ints:
     """Of the months that are wanted: the first, the last, and a geometric run between."""
     wanted = np.unique(months)
     first, last = wanted[0] + 1, wanted[-1] + 1
-    count = max(math.ceil(math.log(last / first) / math.log(ratio)) + 1, _STENCIL)
+    count = max(math.ceil(math.log(last / first) / math.log(ratio)) + 1, STENCIL)
     if len(wanted) <= count:
         return wanted
     return np.unique(wanted[np.searchsorted(wanted + 1, np.geomspace(first, last, count).round())])
@@ -103,37 +62,37 @@ def own_layout(puts: Puts, ratio: float) -> Layout:
     months = _month_nodes(puts.months, ratio)
     strikes = puts.log_strikes[np.searchsorted(puts.months, months), None]
     cells = [Cell(int(month), puts.starts[0], strikes[i], (i, 0, slice(1))) for i, month in enumerate(months)]
-    alone = _Axis.among(np.zeros(1), np.zeros(len(puts.months)))
-    return Layout(cells, (len(months), 1, 1), (_Axis.among(np.log1p(months), np.log1p(puts.months)), alone, alone))
+    alone = Axis.among(np.zeros(1), np.zeros(len(puts.months)))
+    return Layout(cells, (len(months), 1, 1), (Axis.among(np.log1p(months), np.log1p(puts.months)), alone, alone))
 
 
-def _start_nodes(funds: Funds, starts: Floats) -> tuple[Floats, _Axis]:
+def _start_nodes(funds: Funds, starts: Floats) -> tuple[Floats, Axis]:
     deposit = funds.pattern[funds.pattern > 0][0] if funds.pattern.any() else 1.0
     places = np.log1p(starts / deposit)
-    count = _STENCIL + int(np.ptp(places) / _START_SPACING)
+    count = STENCIL + int(np.ptp(places) / _START_SPACING)
     nodes = np.linspace(places.min(), places.max(), count) if np.ptp(places) > 1e-6 else places[:1]
     # An empty fund has no law before its first deposit, and a nearly empty one stands in for it.
-    return deposit * np.maximum(np.expm1(nodes), 1e-9), _Axis.among(nodes, places)
+    return deposit * np.maximum(np.expm1(nodes), 1e-9), Axis.among(nodes, places)
 
 
 def shared_layout(funds: Funds, puts: Puts) -> Layout:
     """A lattice of months, starts and strikes, of which only the strikes that some put reads are priced."""
     months = _month_nodes(puts.months, _SHARED_MONTH_RATIO)
-    by_month = _Axis.among(np.log1p(months), np.log1p(puts.months))
+    by_month = Axis.among(np.log1p(months), np.log1p(puts.months))
     starts, by_start = _start_nodes(funds, puts.starts)
     scores = np.clip(puts.log_strikes / funds.deviations(puts.months, puts.starts), -_FURTHEST, _FURTHEST)
     reach = math.ceil(math.asinh(_FURTHEST / _BEND) / _STRIKE_SPACING)
     lattice = _STRIKE_SPACING * np.arange(-reach, reach + 1)
-    by_strike = _Axis.among(lattice, np.arcsinh(scores / _BEND))
+    by_strike = Axis.among(lattice, np.arcsinh(scores / _BEND))
 
-    is_read = np.zeros((len(months) + _STENCIL, len(starts) + _STENCIL, len(lattice)), bool)
-    for i, j in np.ndindex(_STENCIL, _STENCIL):
+    is_read = np.zeros((len(months) + STENCIL, len(starts) + STENCIL, len(lattice)), bool)
+    for i, j in np.ndindex(STENCIL, STENCIL):
         reads = by_month.weights[0, :, i] * by_start.weights[0, :, j] != 0
         is_read[by_month.first[reads] + i, by_start.first[reads] + j, by_strike.first[reads]] = True
     cells = []
     for i, j in np.argwhere(is_read.any(axis=2)).tolist():
         firsts = np.flatnonzero(is_read[i, j])
-        strikes, deviation = slice(firsts[0], firsts[-1] + _STENCIL), funds.deviations(months[[i]], starts[[j]])
+        strikes, deviation = slice(firsts[0], firsts[-1] + STENCIL), funds.deviations(months[[i]], starts[[j]])
         cells.append(Cell(int(months[i]), starts[j], deviation * _BEND * np.sinh(lattice[strikes]), (i, j, strikes)))
     return Layout(cells, (len(months), len(starts), len(lattice)), (by_month, by_start, by_strike))
 
@@ -149,27 +108,20 @@ class Table:
 
     def sums_behind(self, puts: Bools) -> list[ClockPuts]:
         """Those that weigh much in these puts."""
-        (by_month, by_start, _), weighs = self.layout.axes, np.zeros(np.add(self.layout.shape[:2], _STENCIL), bool)
-        for i, j in np.ndindex(_STENCIL, _STENCIL):
+        (by_month, by_start, _), weighs = self.layout.axes, np.zeros(np.add(self.layout.shape[:2], STENCIL), bool)
+        for i, j in np.ndindex(STENCIL, STENCIL):
             reads = puts & (by_month.weights[0, :, i] * by_start.weights[0, :, j] > _MUCH)
             weighs[by_month.first[reads] + i, by_start.first[reads] + j] = True
         return [sums for cell, sums in zip(self.layout.cells, self.sums) if weighs[cell.place[:2]]]
 
     def _ratios(self, cell: Cell, puts: ClockPuts) -> Floats:
-        """Shaped (strikes, 3): the ratio, and what the noise and the bias add to it."""
-        found, ones = puts.estimate(), np.ones(len(puts.strikes), np.intp)
-        reference = self.funds.reference(Puts(cell.month * ones, cell.start * ones, cell.log_strikes))
-        time_values = np.maximum(found.value - np.maximum(puts.strikes - 1, 0.0), _LEAST_TIME_VALUE * reference)
-        ratio, noisy, biased = (
-            implied_deviations(time_values + error, cell.log_strikes, reference) / reference
-            for error in (0.0, found.noise, found.bias)
-        )
-        return np.column_stack([ratio, noisy - ratio, biased - ratio])
+        ones = np.ones(len(puts.strikes), np.intp)
+        return implied_ratios(puts, self.funds.reference(Puts(cell.month * ones, cell.start * ones, cell.log_strikes)))
 
     def interpolated(self) -> Interpolated:
         table = np.zeros((*self.layout.shape, 3))
         for cell, puts in zip(self.layout.cells, self.sums, strict=True):
             table[cell.place] = self._ratios(cell, puts)
-        ratio, noise, bias, rough = _interpolate(table, *self.layout.axes)
+        ratio, noise, bias, rough = interpolate(table, *self.layout.axes)
         value, *others = black_put(1.0, self.strikes, self.reference * [ratio, ratio + noise, ratio + bias, rough])
         return Interpolated(value, *(other - value for other in others))

@@ -18,7 +18,7 @@ from valuation.pricing.chains.mesh import GAUSS_PLACES, GAUSS_WEIGHTS, TERMS, Me
 _TOGETHER = 32  # chains whose returns are one matrix product
 _NEGLIGIBLE = 1e-16  # a density
 _SAME_STATE = 1 + 1e-13
-_NO_TERMS = (0.0,) * TERMS
+_NO_TERMS = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
 _ONE = np.uint64(1)  # unsigned indices spare numba's test for negative ones
 _LEAST_SCALE = 1e-100
 _LEAST = 1e-300  # keeps a ratio and a logarithm finite

@@ -16,8 +16,10 @@ from valuation.pricing.deterministic.mixed_fund import fund_exponent
 _HORIZONS = np.array([3, 12, 48, 180, 600, 1452])  # months; chains that end by the same one share meshes
 _BETWEEN_RESETS = 12
 _SURE = 1e-8  # a chance of failing
-_FIRST_LEVELS = {3: 2, 12: 1}  # a few months' law is rough, and coarse meshes miss it alike
-_SAFETY = 1.5  # on the change between two meshes. Empirical
+_ROUGH_MONTHS = 12  # so few months' law is rough, so it starts on a finer mesh, and three must agree
+# Two meshes can agree by luck. So the error adds this share of the change before theirs, which is empirical, or for
+# the first two the sum of each month's change.
+_OF_LAST_CHANGE = 0.4
 
 
 def horizons(months: Ints) -> Ints:
@@ -25,10 +27,10 @@ def horizons(months: Ints) -> Ints:
 
 
 def _weighted(weights: Floats, means: Floats, rows: Ints) -> Floats:
-    """Shaped (values, rows)."""
+    """Shaped (values, rows, months)."""
     if 2 * len(rows) < means.shape[2]:
-        return np.einsum("vkjpm,kjpm->vp", weights[..., rows, :], means[..., rows, :])
-    return np.einsum("vkjpm,kjpm->vp", weights, means)[:, rows]
+        return np.einsum("vkjpm,kjpm->vpm", weights[..., rows, :], means[..., rows, :])
+    return np.einsum("vkjpm,kjpm->vpm", weights, means)[:, rows]
 
 
 class Forward:
@@ -89,15 +91,21 @@ class Forward:
         detail = min(horizon, _BETWEEN_RESETS) if chain.unit else horizon
         means, errors = np.zeros((2, FIRST_PUT + len(chain.strikes), *growth.shape)), np.zeros(len(growth))
         rows, coarser = np.argsort(-self.months, kind="stable"), None
-        for level in range(_FIRST_LEVELS.get(horizon, 0), LEVELS):
-            mesh = mesh_for(self.process, self.equity, horizon, detail, level)
-            carry(chains, rows, mesh, means)
-            values = _weighted(weights, means, rows)
+        first_level, changes = int(horizon <= _ROUGH_MONTHS), np.zeros(len(growth))
+        for level in range(first_level, LEVELS):
+            carry(chains, rows, mesh_for(self.process, self.equity, horizon, detail, level), means)
+            by_month = _weighted(weights, means, rows)
             if coarser is not None:
-                errors[rows] = _SAFETY * np.abs(values - coarser).max(axis=0) + BLUR * np.abs(values[0])
-                is_rough = errors[rows] > allowance(values, rows)
-                rows, values = rows[is_rough], values[:, is_rough]
+                gaps, values = by_month - coarser, by_month.sum(axis=2)
+                change = np.abs(gaps.sum(axis=2)).max(axis=0)
+                if level > first_level + 1:
+                    if_lucky = _OF_LAST_CHANGE * changes[rows]
+                else:
+                    if_lucky = np.full(len(rows), np.inf) if first_level else np.abs(gaps).sum(axis=2).max(axis=0)
+                errors[rows] = change + if_lucky + BLUR * np.abs(values[0])
+                changes[rows], is_rough = change, errors[rows] > allowance(values, rows)
+                rows, by_month = rows[is_rough], by_month[:, is_rough]
             if not rows.size:
                 break
-            coarser = values
+            coarser = by_month
         return means, errors

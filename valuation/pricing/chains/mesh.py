@@ -12,14 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.core import Floats
+from models.core import Floats, Ints
 from models.processes import Process
 from valuation.pricing.chains.returns import Returns, monthly_returns
 from valuation.pricing.deterministic.mixed_fund import fund_exponent
 
 TERMS = 6  # of a cell's polynomial. As many Gauss points integrate the product of two exactly
 GAUSS_PLACES, GAUSS_WEIGHTS = (tuple(each.tolist()) for each in np.polynomial.legendre.leggauss(TERMS))
-LEVELS = 8
+LEVELS = 9
 
 # All empirical. Edges are evenly spaced in asinh(log state / focus), where the focus is a share of a deviation.
 _COARSEST_SPACING, _REFINEMENT, _FOCUS = 0.75, 1.4, 0.5
@@ -68,16 +68,17 @@ def _grown(edges: Floats, centres: Floats, stretch: Floats, returns: Returns) ->
     states = middles[..., None] + halves[..., None] * GAUSS_PLACES
     masses = (returns.chances[:, None] * halves * stretch[sources])[..., None] * GAUSS_WEIGHTS
 
-    def powers(states: Floats, cell: Floats) -> Floats:
+    def powers(states: Floats, cell: Ints) -> Floats:
         places = (states - centres[cell, None]) * stretch[cell, None]
         return np.polynomial.polynomial.polyvander(places, TERMS - 1)
 
     blocks = (masses[..., None] * powers(states, sources)).swapaxes(2, 3) @ powers(states * values[..., None], targets)
     entries = ((sources * cells + targets) * TERMS**2)[..., None] + np.arange(TERMS**2)
-    return np.bincount(entries.ravel(), blocks.ravel(), (cells * TERMS) ** 2).reshape(cells, cells, TERMS, TERMS)
+    summed = np.bincount(entries.ravel(), blocks.ravel(), (cells * TERMS) ** 2)
+    return np.asarray(summed, float).reshape(cells, cells, TERMS, TERMS)
 
 
-@lru_cache(maxsize=96)
+@lru_cache(maxsize=64)
 def mesh_for(process: Process, equity: float, months: int, months_of_detail: int, level: int) -> Mesh:
     """For a fund with this share of equity, whose state stays near 1 but for the returns of so many `months`. The
     cells near 1 are sized for those of `months_of_detail`."""

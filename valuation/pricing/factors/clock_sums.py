@@ -9,7 +9,6 @@ variance, and the difference that this makes is simulated on the same paths.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +25,8 @@ BANDS, BANDS_FOR_A_BOUND = 12, 32  # merging terms is no bound, so a bound keeps
 _OF_CORRECTION, _OF_BANDED, _OF_SCHEME = 0.15, 3e-4, 1e-4
 _CONTROL_SPACING = 0.35  # in deviations, between the strikes of the controls beside a lone strike
 _SMOOTHING = 1e-3  # of a stand-in's variance, added so that its transform decays
+# The first stand-in touches the sum at the root. Two that lean to its older and its younger terms follow its curvature.
+_TILTS, _MOST_TILTED_STRIKES = (0.0, 1.0, -1.0), 32
 _AIM_LIMIT = 2.5  # in deviations
 _TINY = 1e-300
 
@@ -128,6 +129,12 @@ class Estimated(NamedTuple):
     bias: Floats
 
 
+class _StandIn(NamedTuple):
+    average: LogLinear
+    strikes: Floats
+    puts: Floats
+
+
 class ClockPuts:
     """Puts at several strikes on one sum, gathered over scrambles. Without `corrected` they are lower bounds."""
 
@@ -139,7 +146,13 @@ class ClockPuts:
         self.is_banded = len(self.bands.stops) < len(terms.loadings)
         self.steps, self.scrambles = terms.loadings.shape[1], Scrambles()
         self.is_tame = paths.market.is_tame(float(paths.dates[self.steps]), mix.equity)
-        self.stand_in, self.control_strikes = self._stand_in(terms)
+        aims, score, deviation = self._aims(terms)
+        ages = (np.cumsum(aims) - aims / 2) / aims.sum() - 0.5
+        tilted = (
+            aims * (1 + tilt * ages)
+            for tilt in (_TILTS if len(aims) > 1 and len(strikes) <= _MOST_TILTED_STRIKES else _TILTS[:1])
+        )
+        self.stand_ins = [self._stand_in(terms, each, score, deviation) for each in tilted]
 
     def _aims(self, terms: Terms) -> tuple[Floats, float, float]:
         """In a lognormal market, LBSC's terms at the middle strike's root; that root; and the sum's deviation."""
@@ -153,10 +166,10 @@ class ClockPuts:
         slopes = with_the_sum / deviation
         return shares * np.exp(slopes * (score - slopes / 2)), score, deviation
 
-    def _stand_in(self, terms: Terms) -> tuple[LogLinear, Floats]:
-        """The geometric average with those weights, which touches the sum there, and strikes on it: one that answers to
-        each of the sum's, and one beyond each end."""
-        (aims, score, deviation), dates = self._aims(terms), self.paths.dates[: self.steps + 1]
+    def _stand_in(self, terms: Terms, aims: Floats, score: float, deviation: float) -> _StandIn:
+        """The geometric average with these weights, and strikes on it: one that answers to each of the sum's, and one
+        beyond each end."""
+        dates = self.paths.dates[: self.steps + 1]
         by_step = np.zeros(self.steps)
         by_step[terms.order] = terms.exposures(aims)
         from_rates = np.diff(dates) @ (aims @ terms.loadings / aims.sum()) ** 2
@@ -165,20 +178,19 @@ class ClockPuts:
         spread = stand_in.deviation / np.sqrt(1 + _SMOOTHING)
         strikes = self.strikes / aims.sum() * np.exp(spread * (score - spread / 2))
         beyond = strikes[[0, -1]] * np.exp(_CONTROL_SPACING * spread * np.array([-1, 1]))
-        return stand_in, np.append(strikes, beyond)
-
-    @cached_property
-    def _control_means(self) -> Floats:
-        return self.stand_in.puts(self.control_strikes).value[:, None]
+        strikes = np.append(strikes, beyond)
+        return _StandIn(stand_in, strikes, stand_in.puts(strikes).value[:, None])
 
     def _controls(self, clock: ClockPaths, mean: Floats) -> list[Floats]:
-        stand_in, steps = self.stand_in, self.steps
-        means = stand_in.of_own @ clock.means[:steps] - (stand_in.log_mean + stand_in.variance / 2)
-        if self.mix.equity < 1:
-            means += stand_in.of_time @ clock.lengths[:steps]
-        variances = stand_in.of_own**2 @ clock.variances[:steps] + stand_in.variance
-        puts = lognormal_puts(means, variances, self.control_strikes) - self._control_means
-        return [puts, np.expm1(means + variances / 2), mean - 1] if self.is_tame else [puts]
+        controls, steps = [mean - 1] if self.is_tame else [], self.steps
+        for stand_in, strikes, put_means in self.stand_ins:
+            means = stand_in.of_own @ clock.means[:steps] - (stand_in.log_mean + stand_in.variance / 2)
+            if self.mix.equity < 1:
+                means += stand_in.of_time @ clock.lengths[:steps]
+            variances = stand_in.of_own**2 @ clock.variances[:steps] + stand_in.variance
+            controls.append(lognormal_puts(means, variances, strikes) - put_means)
+            controls += [np.expm1(means + variances / 2)] if self.is_tame else []
+        return controls
 
     def add(self, draw: Draw) -> None:
         found = conditional_puts(self.bands, draw.growth, draw.variances, self.strikes, self.aim)

@@ -43,23 +43,26 @@ def european(option: Option, market: Market, settings: Settings) -> Estimate:
     return average.by_parity(Estimate(put, error).affine(average.forward), Side.PUT)
 
 
+def on_average(market: Market, times: Floats, forwards: Floats, maturity: float) -> tuple[PricingPaths, Terms, float]:
+    """The dates and terms of a sum of the index at these times, and its mean in the forward measure of the maturity.
+    `forwards` are each term's mean in its own forward measure."""
+    paths = PricingPaths(market, dates := _with_months(np.union1d(times, maturity)))
+    places = np.searchsorted(dates[1:], times - 1e-12)
+    of_cash, at_payment = (deflator_loadings(market.factors.rates, dates, until) for until in (times, dates[-1:]))
+    loadings = of_cash + market.rate_loading * (np.arange(len(paths.steps)) <= places[:, None])
+    moved = forwards * np.exp((loadings * (of_cash - at_payment)) @ paths.steps)
+    mean = float(moved.sum())
+    shares = np.bincount(places, moved / (mean or 1.0), len(paths.steps)).astype(float)
+    return paths, Terms(np.arange(len(shares)), shares, loadings), mean
+
+
 def _by_clock(option: Option, market: Market, settings: Settings, corrected: bool) -> Estimate:
     average = Average(option, market)
-    paths = PricingPaths(market, dates := _with_months(np.union1d(average.times, option.maturity)))
-    places = np.searchsorted(dates[1:], average.times - 1e-12)
-    of_cash, at_payment = (
-        deflator_loadings(market.factors.rates, dates, until) for until in (average.times, dates[-1:])
-    )
-    loadings = of_cash + market.rate_loading * (np.arange(len(paths.steps)) <= places[:, None])
-    # A fixing's forward is its mean in its own forward measure, and moves in that of the payment date.
-    forwards = average.terms * np.exp((loadings * (of_cash - at_payment)) @ paths.steps)
-    forward = float(forwards.sum())
+    paths, terms, forward = on_average(market, average.times, average.terms, option.maturity)
     if average.strike <= 0 or forward == 0:
         return Estimate(average.discount * float(option.side.pays(forward - average.strike)), 0.0)
 
-    shares = np.bincount(places, forwards / forward, len(paths.steps)).astype(float)
-    terms, strike = Terms(np.arange(len(shares)), shares, loadings), np.array([average.strike / forward])
-    puts = ClockPuts(paths, terms, Shares(), strike, corrected, settings.aim)
+    puts = ClockPuts(paths, terms, Shares(), np.array([average.strike / forward]), corrected, settings.aim)
     wanted = settings.paths or _DEFAULT_CLOCK_PATHS
     size = scramble_size(wanted, _LARGEST_SCRAMBLE)
     for scramble in range(max(wanted // size, FEWEST_SCRAMBLES)):

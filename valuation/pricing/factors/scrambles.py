@@ -12,6 +12,7 @@ FEWEST_SCRAMBLES = 32  # in a run of a given size, whose error is then reported 
 _FITTED_PATHS = 2**15  # further paths would barely improve the coefficients
 _NEGLIGIBLE = 1e-10  # a standardised direction of the controls with less variance is only rounding
 _LEAST_SPREAD = 1e-9  # controls are of the order of 1, and one that varies less is constant
+_PATHS_A_CONTROL = 8  # at least
 _FEWEST_DRIVING_PATHS = 8  # a control that k of n paths drive has a kurtosis of about n / k, and would fit their noise
 
 
@@ -45,8 +46,10 @@ class Scrambles:
         """Each series' mean and standard error."""
         squares = np.diag(self._gram)
         is_sound = (squares > _LEAST_SPREAD**2 * self._fitted) & (squares**2 > _FEWEST_DRIVING_PATHS * self._fourth)
+        is_sound &= np.cumsum(is_sound) <= self._fitted / _PATHS_A_CONTROL
         scales = is_sound / np.sqrt(np.where(is_sound, squares, 1.0))
         scaling = np.outer(scales, scales)
         slopes = (np.linalg.pinv(self._gram * scaling, _NEGLIGIBLE, hermitian=True) * scaling) @ self._cross
         means = np.array(self._values) - np.array(self._controls) @ slopes
-        return Priced(means.mean(axis=0), means.std(axis=0) / np.sqrt(max(len(means) - 1, 1)))
+        unfitted = 1 - is_sound.sum() / self._fitted  # each coefficient hides some noise, and adds as much
+        return Priced(means.mean(axis=0), means.std(axis=0) / np.sqrt(max(len(means) - 1, 1)) / unfitted)

@@ -4,12 +4,13 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from scipy import special
+from scipy import fft, special
 
 from models.core import Complexes, Floats
 from models.market import Market
 from products.blocks.windows import Priced
 from valuation.pricing.deterministic.european import black_put
+from valuation.pricing.deterministic.grid import STENCIL, stencils
 from valuation.pricing.deterministic.recursion import CERTAIN
 
 Cumulant = Callable[[Complexes], Complexes]
@@ -19,7 +20,8 @@ Cumulant = Callable[[Complexes], Complexes]
 _PERIOD_IN_DEVIATIONS, _LEAST_PERIOD, _TOP_FREQUENCY = 16, 3.0, 48
 _MOST_NODES = 2**17
 _FILTER_DEPTH, _FILTER_ORDER = 36, 8  # as on the recursion's grids
-_MOST_CELLS = 2**20  # strikes × nodes at a time, to bound memory
+# More strikes than these are read from an FFT, on a grid with so many points for each frequency.
+_FEW_STRIKES, _OVERSAMPLING = 8, 16
 _ROUNDING = 1e-14
 
 
@@ -29,11 +31,14 @@ def _integrals(terms: Complexes, frequencies: Floats, log_strikes: Floats) -> Fl
     rules = np.exp(-_FILTER_DEPTH * np.array([share, share, 2 * share]) ** _FILTER_ORDER) * frequencies[1] / np.pi
     rules[1] *= 2 * (np.arange(len(share)) % 2 == 0)
     rules[:, 0] /= 2
-    real, imaginary, sums = rules * terms.real, rules * terms.imag, []
-    for some in np.array_split(log_strikes, 1 + len(log_strikes) * len(share) // _MOST_CELLS):
-        angles = np.outer(frequencies, some)
-        sums.append(real @ np.cos(angles) + imaginary @ np.sin(angles))
-    return np.hstack(sums)
+    if len(log_strikes) <= _FEW_STRIKES:
+        angles = np.outer(frequencies, log_strikes)
+        return (rules * terms.real) @ np.cos(angles) + (rules * terms.imag) @ np.sin(angles)
+    points = fft.next_fast_len(_OVERSAMPLING * len(share), real=True)
+    rules[:, 0] *= 2  # which a real FFT counts once, and the others twice
+    on_grid = fft.irfft(rules * terms.conj(), points) * (points / 2)
+    first, weights = stencils(log_strikes * frequencies[1] / (2 * np.pi) * points + points, 2 * points)
+    return np.einsum("rsk,sk->rs", on_grid[:, (first[:, None] + np.arange(STENCIL)) % points], weights)
 
 
 def puts_by_transform(
