@@ -2,7 +2,7 @@
 
 import os
 from collections import deque
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import closing
 from dataclasses import dataclass
@@ -12,6 +12,7 @@ from models.kernels.announcing import Progress, announce, announcer_for, announc
 
 Part = TypeVar("Part")
 Result = TypeVar("Result")
+Member = TypeVar("Member", covariant=True)
 
 GLANCE_SECONDS = 0.2  # how often a waiting thread looks up
 _AHEAD_A_THREAD = 8
@@ -19,6 +20,12 @@ _AHEAD_A_THREAD = 8
 
 def available_threads() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Parts(Protocol[Member]):
+    def __len__(self) -> int: ...
+
+    def __iter__(self) -> Iterator[Member]: ...
 
 
 class Pool(Protocol):
@@ -52,7 +59,7 @@ class _ThreadPool:
         self.executor.shutdown(wait=False, cancel_futures=True)
 
 
-def _in_order(pool: Pool, parts: Sequence[Any]) -> Iterator[Any]:
+def _in_order(pool: Pool, parts: Parts[Any]) -> Iterator[Any]:
     pending: deque[Any] = deque()
     with closing(pool):
         for part in parts:
@@ -71,7 +78,7 @@ class Workers:
     remote: Callable[[Callable[[Any], Any]], Pool] | None = None  # opens a cluster's pool for a function
     progress: Progress | None = None
 
-    def map(self, work: Callable[[Part], Result], parts: Sequence[Part], stage: str = "") -> Iterator[Result]:
+    def map(self, work: Callable[[Part], Result], parts: Parts[Part], stage: str = "") -> Iterator[Result]:
         announcer = announcer_for(self.progress if stage else None)
         if announcer:
             announcer.report(stage, 0, len(parts))
@@ -83,7 +90,7 @@ class Workers:
                     announcer.report(stage, done, len(parts))
                 yield result
 
-    def _results(self, work: Callable[[Part], Result], parts: Sequence[Part]) -> Generator[Result, None, None]:
+    def _results(self, work: Callable[[Part], Result], parts: Parts[Part]) -> Generator[Result, None, None]:
         if self.remote is not None:
             yield from _in_order(self.remote(work), parts)
         elif self.threads == 1 or len(parts) == 1:

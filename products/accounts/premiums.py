@@ -69,7 +69,7 @@ class Premiums(Account):
 
     @property
     def has_flexible(self) -> Bools:
-        return np.array([premiums is not None for premiums in self.flexible_premiums], bool)
+        return self.flexible_premiums.astype(bool)
 
     @property
     def premium_period(self) -> Ints:
@@ -136,13 +136,17 @@ class Premiums(Account):
         anniversaries = elapsed // 12 - self.duration[:, None] // 12
         return np.exp(np.log1p(self.premium_growth)[:, None] * anniversaries)
 
+    def _premium_dates(self) -> Bools:
+        """Shaped (policies, months). A single premium's is the day of issue."""
+        of_a_year = (self.duration[:, None] + np.arange(12)) % self.premium_period[:, None] == 0
+        left = np.where(self.premium_frequency > 0, self.premium_end - self.duration, self.duration == 0)
+        return np.tile(of_a_year, len(self.months) // 12 + 1)[:, : len(self.months)] & (self.months < left[:, None])
+
     def payments(self) -> Payments:
-        elapsed = self.elapsed
-        is_regular_date = (elapsed % self.premium_period[:, None] == 0) & (elapsed < self.premium_end[:, None])
-        is_date = np.where(self.premium_frequency[:, None] > 0, is_regular_date, elapsed == 0)
+        is_date = self._premium_dates()
         premiums = self.premium[:, None] * is_date
         if self.premium_growth.any():
-            premiums *= self._grown(elapsed)
+            premiums *= self._grown(self.elapsed)
         for row in np.flatnonzero(self.has_flexible):
             np.add.at(premiums[row], *self.flexible_premiums[row])
         is_paid = premiums > 0

@@ -115,13 +115,16 @@ class BenefitBases(Account):
     def bases_of(self, names: list[str], payments: Payments) -> list[Base]:
         """For a reduction. These must have one roll-up. None is quite 0 where it steps up, so ratios to it exist."""
         rate, months = self.roll_ups()[names[0]]
-        rolled = np.exp(np.log1p(rate)[:, None] / 12 * np.minimum(self.months + 1, months[:, None]))
+        rolled = np.ones((len(self), len(self.months)))
+        if rate.any():
+            rolled = np.exp(np.log1p(rate)[:, None] / 12 * np.minimum(self.months + 1, months[:, None]))
         as_of_today = self.added(payments.premiums, payments.deposits) * np.ones_like(rolled)
         as_of_today[:, 1:] /= rolled[:, :-1]
         as_of_today[:, 0] += _NEXT_TO_NOTHING * self.steps_up_yearly
         so_far, bases = np.cumsum(as_of_today, axis=1), []
         for name in names:
             today = getattr(self, name)[:, None]
-            amounts = np.where(np.isnan(today), 0.0, (today + so_far) * rolled)
+            amounts = (today + so_far) * rolled
+            amounts[np.isnan(today[:, 0])] = 0.0
             bases.append(Base(name, ~np.isnan(today[:, 0]), amounts, rolled))
         return bases

@@ -12,7 +12,7 @@ import typer
 
 from valuation.cli.exits import CHECK_FAILED, FAILURE, guarded, printing, say
 from valuation.cli.terminal import print_table, say_findings
-from valuation.output import FORMATS, Staging, check_target, check_writable, staged, write_table
+from valuation.output import FORMATS, Staging, check_target, check_writable, staged
 from valuation.problems import InputError, InputWarning
 
 _TABLE_FORMATS = (".csv", ".parquet")
@@ -42,6 +42,7 @@ class Outputs:
             stage(result, self.out, staging)
         if target := self.scenarios_out:
             from valuation.inputs.market.scenario_files import scenario_frame
+            from valuation.output.tables import write_table
 
             check_target(target, result.sources)
             frame = scenario_frame(result.scenario_set)

@@ -12,6 +12,7 @@ from valuation.dialect import Dialect
 from valuation.inputs.basis.builder import BasisBuilder
 from valuation.inputs.basis.toml_file import read_toml
 from valuation.inputs.basis.workbook import InputWorkbook
+from valuation.inputs.files.long_text import release_memory
 from valuation.inputs.files.sources import Reading
 from valuation.inputs.files.workbook_file import WorkbookFile, is_workbook
 from valuation.inputs.policies.book import read_policies
@@ -105,4 +106,5 @@ class Inputs:
         premiums = self.premiums if self.premiums is not None or not workbook else workbook.sheet("Premiums")
         book = read_policies(policies, basis, reading, premiums, self.skip_invalid, solving)
         refuse_idle_units(reading)
+        release_memory()
         return book, basis

@@ -1,25 +1,16 @@
 """Writing files so that nothing is lost or half written."""
 
-import csv
 import os
-import re
 import secrets
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from importlib.util import find_spec
 from itertools import count
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from valuation.output.stopping import last_written, on_stop, uninterrupted
 from valuation.problems import InputError
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 FORMATS = (".xlsx", ".csv", ".parquet")
-_BLOCK = 50_000
-_FORMULA = re.compile(r"(?![+-]?\d*\.?\d+([eE][+-]?\d+)?$)(\s*[=+\-@]|[\t\r])")
 
 
 def check_target(path: Path, inputs: Iterable[str | Path] = (), formats: tuple[str, ...] = FORMATS) -> None:
@@ -31,8 +22,6 @@ def check_target(path: Path, inputs: Iterable[str | Path] = (), formats: tuple[s
             f"{path}: " + ("this is a folder; name a file" if path.is_dir() else "its folder does not exist; create it")
         )
     refuse_input(path, inputs)
-    if path.suffix.lower() == ".parquet" and not find_spec("pyarrow"):
-        raise InputError("Parquet needs pyarrow; install Floorline's parquet extra")
 
 
 def refuse_input(path: Path, inputs: Iterable[str | Path]) -> None:
@@ -119,27 +108,3 @@ def staged() -> Iterator[Staging]:
             raise OSError(staging.failure(error)) from error
         finally:
             staging.discard()
-
-
-def as_text(value: object) -> object:
-    """An apostrophe keeps a spreadsheet from running text as a formula."""
-    return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
-
-
-def write_table(table: "pd.DataFrame", file: Path, suffix: str, header: bool = True) -> None:
-    """At full precision."""
-    mixed = [name for name in table.columns if table[name].dtype.kind not in "fiubM"]
-    if suffix.lower() == ".parquet":
-        table.astype(dict.fromkeys(mixed, "string")).to_parquet(file, index=False)
-        return
-    with file.open("w", encoding="utf-8", newline="") as handle:
-        writer = csv.writer(handle)
-        writer.writerows([map(as_text, table.columns)] * header)
-        for first in range(0, len(table), _BLOCK):
-            block, columns = table.iloc[first : first + _BLOCK], []
-            for name, series in block.items():
-                cells = (series.astype(object).where(series.notna(), None) if series.hasnans else series).tolist()
-                columns.append(
-                    list(map({cell: as_text(cell) for cell in set(cells)}.get, cells)) if name in mixed else cells
-                )
-            writer.writerows(zip(*columns))

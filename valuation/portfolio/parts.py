@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,8 +14,10 @@ from valuation.portfolio.factors.accuracy import horizons
 from valuation.portfolio.factors.credits import sharing_keys
 from valuation.portfolio.factors.paths import calendar_keys
 from valuation.portfolio.routes import Part, Route, Valuer
+from valuation.workers import Parts
 
 _CELLS = 400_000  # policies × months in a part, which bounds its memory
+_ENOUGH_CELLS = 100_000  # past these a part ends where no table would be priced twice
 _CHAINED_CELLS = 30_000  # the same for chains, whose many arrays then stay in the processor's cache
 _STANDARD_CELLS = 150_000  # the same where standard funds are read
 _CREDITED_CELLS = 150_000  # the same for policies that share one simulation of their credits
@@ -32,18 +35,18 @@ _PROJECTED_TOGETHER, _PATTERNS_TOGETHER, _TABLED_CELLS = 100, 16, 600_000
 def _cut(contracts: Contracts, rows: Ints, sharing: Ints, solo_cost: float) -> list[Ints]:
     """Runs of rows in which policies that share tables stay together, shortest first."""
     order = np.lexsort((contracts.remaining[rows], sharing))
-    rows, sharing = rows[order], sharing[order]
-    months, cuts = contracts.remaining[rows].tolist(), []
-    first = longest = tables = 0
-    work = 0.0
-    for place, new in enumerate((np.diff(sharing, prepend=-1) != 0).tolist()):
-        tables = 1 if new else tables + 1
-        longest = max(longest, months[place])
-        work += months[place] * max(solo_cost, tables <= _PASSES_A_PATTERN)
-        if place > first and (longest * (place - first) > _CELLS or (work > _PASSES and (new or solo_cost))):
-            cuts.append(place)
-            first, longest, work = place, months[place], 0.0
-    return np.split(rows, cuts)
+    rows, is_new = rows[order], np.diff(sharing[order], prepend=-1) != 0
+    months, places = contracts.remaining[rows], np.arange(len(rows))
+    needs_a_pass = places - np.maximum.accumulate(places * is_new) < _PASSES_A_PATTERN
+    work, cuts = np.cumsum(months * np.maximum(solo_cost, needs_a_pass)), [0]
+    while True:
+        ahead = slice(cuts[-1], cuts[-1] + _CELLS // months[cuts[-1]] + 2)
+        cells = np.maximum.accumulate(months[ahead]) * (places[ahead] - cuts[-1])
+        is_enough = (work[ahead] - work[cuts[-1]] > _PASSES) | (cells > _ENOUGH_CELLS)
+        is_full = (cells > _CELLS) | (is_enough & (is_new[ahead] | bool(solo_cost) | (sharing[order[ahead]] == 0)))
+        if not is_full.any():
+            return np.split(rows, cuts[1:])
+        cuts.append(cuts[-1] + int(is_full.argmax()))
 
 
 def _cut_by_term(contracts: Contracts, rows: Ints, cells: int, *keys: Array) -> list[Ints]:
@@ -82,11 +85,27 @@ def _credited_together(credited: list[Contracts]) -> Iterator[Part]:
             yield Part(tuple(credited[place] for place in places[some]), Route.SHARED_CREDITS)
 
 
-def partition(book: Book, valuer: Valuer) -> list[Part]:
-    parts, projected, credited, has_factors = [], [], [], bool(valuer.market.factors)
+@dataclass(frozen=True)
+class _Parts:
+    """Most parts copy their policies only when their turn comes, so that the book is not held twice."""
+
+    shared: list[Part]
+    cuts: list[tuple[Contracts, Ints, Route]]
+
+    def __len__(self) -> int:
+        return len(self.shared) + len(self.cuts)
+
+    def __iter__(self) -> Iterator[Part]:
+        yield from self.shared
+        yield from (Part((contracts[rows],), route) for contracts, rows, route in self.cuts)
+
+
+def partition(book: Book, valuer: Valuer) -> Parts[Part]:
+    cuts: list[tuple[Contracts, Ints, Route]] = []
+    projected, credited, has_factors = [], [], bool(valuer.market.factors)
     by_blocks = 0 if valuer.engine == "fourier" else _COST_BY_ANOTHER_ENGINE
     for contracts in book.products:
-        routes = valuer.routes(contracts)
+        routes, all_sharing = valuer.routes(contracts), contracts.sharing()
         for rows in groups(routes, contracts.readings().fixings):
             route = Route(routes[rows[0]])
             if route == Route.SHARED_CREDITS:
@@ -96,7 +115,7 @@ def partition(book: Book, valuer: Valuer) -> list[Part]:
             if has_factors and route >= Route.CONTROLLED:
                 projected.append(contracts[rows])
                 continue
-            sharing = contracts[rows].sharing() * (route <= Route.CLOCK)
+            sharing = all_sharing[rows] * (route <= Route.CLOCK)
             if route == Route.STANDARD_FUNDS:
                 pieces = _cut_by_term(contracts, rows, _STANDARD_CELLS)
             elif has_factors or route == Route.CLOCK:
@@ -105,5 +124,5 @@ def partition(book: Book, valuer: Valuer) -> list[Part]:
                 pieces = _cut_by_term(contracts, rows, _CHAINED_CELLS, contracts.mix().equity)
             else:
                 pieces = _cut(contracts, rows, sharing, _SOLO_COSTS.get(route, by_blocks))
-            parts += [Part((contracts[piece],), route) for piece in pieces]
-    return [*_on_shared_paths(projected), *_credited_together(credited), *parts]
+            cuts += [(contracts, piece, route) for piece in pieces]
+    return _Parts([*_on_shared_paths(projected), *_credited_together(credited)], cuts)

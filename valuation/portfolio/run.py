@@ -8,7 +8,7 @@ from itertools import chain
 
 import numpy as np
 
-from models.core import Floats, ModelError, Objects
+from models.core import Floats, Ints, ModelError, Objects
 from models.curves import Curve
 from products.blocks.flows import FLOWS
 from products.contract.contracts import Contracts
@@ -51,9 +51,9 @@ def _summed(valued: Valued, contracts: Contracts, curve: Curve, beside: Beside |
     return BookValues(columns, np.array([valued.engine], object), flows, beside(contracts, valued) if beside else None)
 
 
-def _value_part(valuer: Valuer, beside: Beside | None, part: Part) -> list[BookValues]:
+def _value_part(valuer: Valuer, beside: Beside | None, part: Part) -> list[tuple[Ints, BookValues]]:
     pairs = zip(valuer.value_part(part), part.members, strict=True)
-    return [_summed(valued, contracts, valuer.market.curve, beside) for valued, contracts in pairs]
+    return [(contracts.row, _summed(valued, contracts, valuer.market.curve, beside)) for valued, contracts in pairs]
 
 
 def valuer_for(basis: Basis, engine: str, settings: Settings, tightness: float = 0.5) -> Valuer:
@@ -78,12 +78,11 @@ def value_book(
     engines = np.empty(len(book), object)
     flows = np.zeros((len(FLOWS), int(book.remaining.max(initial=0))))
     found = chain.from_iterable(settings.workers.map(partial(_value_part, valuer, beside), parts, stage))
-    members = (contracts for part in parts for contracts in part.members)
     besides = []
-    for contracts, own in zip(members, found, strict=True):
+    for rows, own in found:
         for name, column in own.columns.items():
-            columns[name][contracts.row] = column
-        engines[contracts.row] = own.engines
+            columns[name][rows] = column
+        engines[rows] = own.engines
         flows[:, : own.flows.shape[1]] += own.flows
         besides.append(own.beside)
     return BookValues(columns, engines, flows, np.sum(np.array(besides), axis=0) if beside else None)

@@ -17,8 +17,9 @@ import xlsxwriter
 from xlsxwriter.exceptions import FileCreateError
 from xlsxwriter.utility import xl_range_abs, xl_rowcol_to_cell
 
-from valuation.output import Staging, write_table
+from valuation.output import Staging
 from valuation.output.stopping import scratch_folder
+from valuation.output.tables import write_table
 from valuation.reports.looks import USUAL_WIDTH, Look, column_looks
 from valuation.results.labels import formats_of
 

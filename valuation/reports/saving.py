@@ -2,7 +2,8 @@
 
 from pathlib import Path
 
-from valuation.output import Staging, check_target, refuse_input, staged, write_table
+from valuation.output import Staging, check_target, refuse_input, staged
+from valuation.output.tables import write_table
 from valuation.results.result import Result
 
 

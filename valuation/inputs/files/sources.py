@@ -18,6 +18,7 @@ from valuation.problems import InputError, Problem
 
 MAX_ROWS = 20_000_000
 SEPARATORS = ",;\t|"
+UNCLOSED_QUOTE = "#UNCLOSED_QUOTE"
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -131,29 +132,36 @@ class Sheet:
         return list(islice((row for row in self.rows() if any(cell not in (None, "") for cell in row[1])), count))
 
 
+@dataclass(frozen=True, eq=False)
+class TextRows:
+    """The rows of a text file, or of a piece of it that starts on line `first`."""
+
+    data: bytes
+    encoding: str
+    separator: str
+    path: Path
+    reading: Reading
+    first: int = 1
+
+    def __call__(self) -> Rows:
+        lines = io.TextIOWrapper(io.BytesIO(self.data), self.encoding, newline="")
+        reader, number = csv.reader(lines, delimiter=self.separator, skipinitialspace=True), self.first
+        try:
+            for row in reader:
+                following = self.first + reader.line_num
+                # A quote that is never closed would swallow the rows below it.
+                if following > number + 1 and any(cell.count(self.separator) > 2 and "\n" in cell for cell in row):
+                    row = [*row, UNCLOSED_QUOTE]
+                yield number, row
+                number = following
+        except csv.Error as error:
+            mend = f"this line cannot be read ({error}); look for a stray quotation mark"
+            self.reading.fail(mend, self.path, row=number)
+
+
 def text_sheets(data: bytes, path: Path, reading: Reading) -> list[Sheet]:
     if data.count(b"\n") > MAX_ROWS + 100:
         reading.fail(f"the limit is {MAX_ROWS:,} rows; split the file", path)
     encoding = reading.encoding_of(data, path)
     csv.field_size_limit(2**24)
-
-    def under(separator: str) -> Sheet:
-        def rows() -> Rows:
-            lines = io.TextIOWrapper(io.BytesIO(data), encoding, newline="")
-            reader, number = csv.reader(lines, delimiter=separator, skipinitialspace=True), 1
-            try:
-                for row in reader:
-                    # A quote that is never closed would swallow the rows below it.
-                    if reader.line_num > number and any(cell.count(separator) > 2 and "\n" in cell for cell in row):
-                        row = [*row, UNCLOSED_QUOTE]
-                    yield number, row
-                    number = reader.line_num + 1
-            except csv.Error as error:
-                reading.fail(f"this line cannot be read ({error}); look for a stray quotation mark", path, row=number)
-
-        return Sheet(rows, str(path), separator=separator)
-
-    return [under(separator) for separator in SEPARATORS]
-
-
-UNCLOSED_QUOTE = "#UNCLOSED_QUOTE"
+    return [Sheet(TextRows(data, encoding, each, path, reading), str(path), separator=each) for each in SEPARATORS]

@@ -15,6 +15,8 @@ def months_between(start: Dates, end: Dates) -> Floats:
     """Whole months plus the part month; NaN where a date is missing. Month end to month end is whole."""
     start, end = np.broadcast_arrays(start, end)
     missing = np.isnat(start) | np.isnat(end)
+    if missing.all():
+        return np.full(missing.shape, np.nan)
     first, last = (np.where(missing, np.datetime64(0, "D"), day) for day in (start, end))
     first_month, last_month = first.astype("M8[M]"), last.astype("M8[M]")
     length = ((last_month + 1).astype("M8[D]") - last_month.astype("M8[D]")).astype(float)

@@ -33,6 +33,7 @@ FIXED_WIDTH = (
     "open it in a spreadsheet, split the columns, and save it as CSV or xlsx"
 )
 _NAMED_SHEET = re.compile(r"(.+\.xls[xm])#(.+)", re.I)
+_LONGEST_TABLE = "Policies"
 _TAKE_THE_SHEET_SETTING = ("Policies", "Options", "Quotes", "Prices")
 
 
@@ -51,10 +52,8 @@ def _named(sheets: list[Sheet], name: str, reading: Reading) -> list[Sheet]:
 
 
 def _parquet(data: bytes, path: Path, reading: Reading) -> pd.DataFrame:
-    try:
-        from pyarrow import ArrowException, parquet
-    except ImportError:
-        reading.fail("Parquet needs pyarrow; install Floorline's parquet extra", path)
+    from pyarrow import ArrowException, parquet
+
     try:
         if parquet.read_metadata(io.BytesIO(data)).num_rows > MAX_ROWS:
             reading.fail(f"the limit is {MAX_ROWS:,} rows; split the file", path)
@@ -213,7 +212,7 @@ def read_table(
             sheet, headers[0], above = model_points(sheet, number, len(row), reading), "", []
         headings = layout.headings(headers, reading, {"file": sheet.file, "sheet": sheet.name, "row": number}, warn)
         with _without_collection():
-            body = read_rows(sheet, number, headers, reading)
+            body = read_rows(sheet, number, headers, reading, may_pack=layout.sheet == _LONGEST_TABLE)
     places = {name: place for place, heading in enumerate(headings) for name in heading.names}
     body, stated = _take_units(body, headers, headings, above, layout)
     body = without_totals(body, places, layout, sheet, reading)

@@ -11,13 +11,15 @@ import pandas as pd
 
 from models.core import Array, Ints
 from valuation.inputs.files.cells import NO_STORED_VALUE, Spanned, number_readings, text_of
-from valuation.inputs.files.sources import UNCLOSED_QUOTE, Reading, Rows, Sheet
+from valuation.inputs.files.long_text import packed, pieces_of, plain_columns, shared
+from valuation.inputs.files.sources import UNCLOSED_QUOTE, Reading, Rows, Sheet, TextRows
 from valuation.inputs.tables.table import objects
 from valuation.problems import Problem
 
 _TOTAL = re.compile(r"\W*(?:grand |sub-?\s?)?(?:totals?|sum|summe|gesamt|totaal|totale)(?:\W*$|:? )|.+ total$", re.I)
 _BARE_TOTAL = re.compile(r"\W*(?:grand |sub-?\s?)?(?:totals?|sum|summe|gesamt|totaal|totale)\W*$", re.I)
 _SUSPECT = re.compile(r"^\W|\s|tota|sum|gesamt", re.I)
+_MAY_BE_SUSPECT = r"(?i)^$|^\W|[^!-~]|tota|sum|gesamt"  # the same and more, in the ASCII classes that Arrow has
 _RULED = re.compile(r"[-–—=_ ]+")
 TOTAL_ROW = "a total row was passed over"
 _LINE_OF_TEXT = "a line of text was passed over"
@@ -36,9 +38,8 @@ class Body:
     labelled: list[int] = field(default_factory=list)
 
     def without(self, rows: Sequence[int]) -> "Body":
-        return replace(
-            self, cells=[np.delete(cells, rows) for cells in self.cells], numbers=np.delete(self.numbers, rows)
-        )
+        kept = np.delete(np.arange(len(self.numbers)), rows)
+        return replace(self, cells=[cells[kept] for cells in self.cells], numbers=self.numbers[kept])
 
 
 def _is_aside(filled: list[Any], headers: list[str]) -> str | None:
@@ -68,12 +69,13 @@ class _Sorter:
 
     def __init__(self, sheet: Sheet, headers: list[str], reading: Reading) -> None:
         self.sheet, self.headers, self.reading = sheet, headers, reading
+        self.first_header = next(filter(None, headers), "")
         self.asides: dict[str, list[int]] = {}
         self.remarks: list[tuple[int, str]] = []
         self.labelled: list[int] = []
 
     def records(self, rows: Rows) -> Iterator[tuple[int, Sequence[Any]]]:
-        width, odd_starts = len(self.headers), (None, "", next(filter(None, self.headers), ""))
+        width, odd_starts = len(self.headers), (None, "", self.first_header)
         for number, row in rows:
             first = row[0] if row else None
             # Most rows are plainly records, and skip the slow tests.
@@ -114,14 +116,35 @@ class _Sorter:
             self.reading.notes.append(f"{self.sheet.file}, row {where[0]}{more}: {aside}")
 
 
-def read_rows(sheet: Sheet, after: int, headers: list[str], reading: Reading) -> Body:
-    """The records below row `after`."""
-    sorter, blocks, numbers = _Sorter(sheet, headers, reading), [], []
-    records = sorter.records(entry for entry in sheet.rows() if entry[0] > after)
+def _blocks(rows: Rows, after: int, sorter: _Sorter) -> Iterator[Body]:
+    records = sorter.records(entry for entry in rows if entry[0] > after)
     while block := list(islice(records, _BLOCK)):
-        numbers += [number for number, _ in block]
         columns = zip(*(row for _, row in block))
-        blocks.append([_shared(objects(column), bool(sheet.separator)) for column in columns])
+        cells = [_shared(objects(column), bool(sorter.sheet.separator)) for column in columns]
+        yield Body(cells, np.array([number for number, _ in block], np.intp))
+
+
+def _text_blocks(text: TextRows, after: int, sorter: _Sorter) -> Iterator[Body]:
+    header = "".join(letter if letter.isascii() and letter.isalnum() else "." for letter in sorter.first_header)
+    odd_start = f"{_MAY_BE_SUSPECT}|^{header}$"
+    for piece in pieces_of(text):
+        is_below_header = piece.first > max(after, text.first)
+        if is_below_header and (cells := plain_columns(piece, len(sorter.headers), odd_start)):
+            yield Body(cells, piece.first + np.arange(len(cells[0])))
+        else:
+            yield from _blocks(piece(), after, sorter)
+
+
+def _joined(blocks: Sequence[Any]) -> Array:
+    return np.concatenate([block if isinstance(block, np.ndarray) else shared(block) for block in blocks])
+
+
+def read_rows(sheet: Sheet, after: int, headers: list[str], reading: Reading, may_pack: bool = False) -> Body:
+    """The records below row `after`. With `may_pack`, a long text file's columns are `packed`."""
+    sorter, rows = _Sorter(sheet, headers, reading), sheet.rows
+    blocks = list(_text_blocks(rows, after, sorter) if isinstance(rows, TextRows) else _blocks(rows(), after, sorter))
     sorter.report()
-    cells = [np.concatenate(column) for column in zip(*blocks)] or [objects([])] * len(headers)
-    return Body(cells, np.array(numbers, np.intp), sorter.remarks, sorter.labelled)
+    is_long = any(not isinstance(block.cells[0], np.ndarray) for block in blocks)
+    cells = list(map(packed if may_pack and is_long else _joined, zip(*(block.cells for block in blocks))))
+    numbers = np.concatenate([np.zeros(0, np.intp), *(block.numbers for block in blocks)])
+    return Body(cells or [objects([])] * len(headers), numbers, sorter.remarks, sorter.labelled)

@@ -20,6 +20,7 @@ from valuation.inputs.files.cells import (
     number_readings,
     text_of,
 )
+from valuation.inputs.files.long_text import are_trimmed, has_comma, is_packed, packed_numbers, shared
 from valuation.inputs.files.sources import Reading
 from valuation.inputs.tables.columns import Column, settle_by
 from valuation.inputs.tables.conversion import AS_WRITTEN, Conversion
@@ -132,8 +133,7 @@ class Table:
     @cached_property
     def _may_use_commas(self) -> bool:
         numeric = [self.cells[place] for name, place in self.places.items() if self.declared[name].is_numeric]
-        texts = ("".join([cell for cell in cells if type(cell) is str]) for cells in numeric if cells.dtype == object)
-        return self.separator == ";" or any("," in text for text in texts)
+        return self.separator == ";" or any(map(has_comma, numeric))
 
     def _convention(self, setting: str, name: str) -> str | None:
         if chosen := getattr(self.reading.dialect, setting):
@@ -149,26 +149,51 @@ class Table:
         )
         return next(iter(found)) if len(found) == 1 else None
 
+    def _takes_plain_numbers(self, column: Column) -> bool:
+        return column.is_numeric and not column.many and self._convention("decimal", column.name) == "point"
+
     def _plain_numbers(self, column: Column, distinct: Array, conversion: Conversion) -> tuple[Floats, Bools]:
         """The fast path: values, and which of them are plainly written and within every limit."""
         values = np.full(len(distinct), np.nan)
-        if column.is_numeric and not column.many and self._convention("decimal", column.name) == "point":
+        if self._takes_plain_numbers(column):
             filled = distinct != ""
             try:
                 values[filled] = distinct[filled].astype(float)
             except (ValueError, TypeError, OverflowError):
                 values[:] = np.nan
+        return self._within_limits(column, values, conversion)
+
+    @staticmethod
+    def _within_limits(column: Column, values: Floats, conversion: Conversion) -> tuple[Floats, Bools]:
         is_bare_rate = column.kind == Kind.RATE and conversion.unit.parts is None
         sound = np.abs(values) < (column.bare_limit if is_bare_rate else LARGEST)
         values = conversion(np.where(sound, values, np.nan))
         sound &= (values >= column.low) & (values <= column.high) & (not column.choices)
         return values, sound & ((values == np.round(values)) | (column.kind != Kind.WHOLE))
 
+    def _unpack_plain(self, column: Column, rows: Ints, values: Array, conversion: Conversion) -> Ints:
+        """Fills `values` where a packed cell needs no parsing, and returns the other rows."""
+        cells = self.cells[self.places[column.name]]
+        cells = cells if len(rows) == len(cells) else cells[rows]
+        if column.kind == Kind.TEXT and not column.takes_lists:
+            is_plain = are_trimmed(cells)
+            values[rows[is_plain]] = shared(cells[is_plain])
+            return rows[~is_plain]
+        if not self._takes_plain_numbers(column):
+            return rows
+        numbers, is_empty = packed_numbers(cells)
+        numbers, is_plain = self._within_limits(column, numbers, conversion)
+        values[rows[is_plain]] = numbers[is_plain]
+        return rows[~is_plain & ~is_empty]
+
     def _parse(self, column: Column, rows: Ints, values: Array, are_formatted: bool = False) -> None:
         """Fills `values` in these rows. Each distinct cell is parsed once."""
         name, conversion = column.name, self.conversions.get(column.name, AS_WRITTEN)
-        codes, distinct = pd.factorize(self.cells[self.places[name]][rows])
-        distinct = distinct.astype(object)
+        cells = self.cells[self.places[name]]
+        if is_packed(cells):
+            rows = self._unpack_plain(column, rows, values, conversion)
+        codes, distinct = pd.factorize(cells[rows])
+        distinct = np.array(distinct, object)
         parsed = np.repeat(self._blanks(column, 1), len(distinct) + 1)
         numbers, sound = self._plain_numbers(column, distinct, conversion)
         sound &= not are_formatted
@@ -200,7 +225,8 @@ class Table:
         column, cells = self.declared[name], self.cells[self.places[name]]
         if name not in self.unsettled_units or self.conversions[name].unit.parts != 100:
             return
-        bare = [row for row in rows[~pd.isna(values[rows])].tolist() if not has_own_scale(text_of(cells[row]))]
+        rows = rows[~pd.isna(values[rows])]
+        bare = [row for row, cell in zip(rows.tolist(), cells[rows]) if not has_own_scale(text_of(cell))]
         sizes = np.array([np.nanmax(np.abs(column.figures(values[row]))) for row in bare])
         if sizes.size and 0 < (largest := sizes.max()) < column.least_in_percent:
             key = self.unsettled_units[name]
@@ -256,8 +282,10 @@ class Table:
             self.reading.notes.append(f"{self.title}, row {numbers[0]}{more}: {message}")
 
     def reject_repeats(self, name: str, keys: Array, what: str) -> None:
-        repeated = np.flatnonzero(pd.Series(keys).duplicated().to_numpy() & ~pd.isna(keys))
+        repeated = np.flatnonzero(pd.Series(keys, dtype=keys.dtype).duplicated().to_numpy() & ~pd.isna(keys))
+        if not repeated.size:
+            return
         codes = pd.factorize(keys, use_na_sentinel=False)[0]
-        first = np.unique(codes, return_index=True)[1] if repeated.size else codes
+        first = np.unique(codes, return_index=True)[1]
         for row in repeated.tolist():
             self.reject([row], name, f"duplicate of row {self.numbers[first[codes[row]]]}; give each {what} once")

@@ -19,7 +19,7 @@ _ROUNDING = 0.5  # a total may be shown in whole units
 
 
 def _is_blank(cells: Array) -> Bools:
-    return pd.isna(cells) | (cells == "")
+    return np.asarray(pd.isna(cells) | (cells == ""), bool)
 
 
 def _running_sums(cells: Array, records: Bools) -> tuple[Floats, Floats]:

@@ -2,7 +2,6 @@
 
 import io
 from collections.abc import Iterator
-from importlib.util import find_spec
 from pathlib import Path
 
 import pandas as pd
@@ -31,8 +30,6 @@ def _frame_parts(frame: pd.DataFrame, layout: Layout, reading: Reading) -> Itera
 
 
 def _parquet_parts(data: bytes, path: Path, reading: Reading) -> Iterator[pd.DataFrame]:
-    if not find_spec("pyarrow"):
-        reading.fail("Parquet needs pyarrow; install Floorline's parquet extra", path)
     from pyarrow import ArrowException, BufferReader, parquet
 
     try:
