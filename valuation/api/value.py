@@ -16,6 +16,7 @@ from valuation.inputs.loading import BasisSource, Inputs
 from valuation.inputs.tables.reader import Source
 from valuation.portfolio import run as portfolio
 from valuation.portfolio.attribution import by_factor, require_factors
+from valuation.portfolio.greeks import greeks as greeks_of
 from valuation.pricing.engine import Nature
 from valuation.pricing.registry import AUTO, ENGINES, engine_name
 from valuation.results.columns import reported
@@ -81,7 +82,7 @@ def value(
         on_set = None if scenario_file is None else value_on_file(run, scenario_file, book, resolved, cross_check)
         values = on_set.values if on_set else portfolio.value_book(book, resolved, engine, run.settings)
         columns = {"fund_value": book.fund_values} | reported(values.columns)
-        columns |= portfolio.greeks(book, resolved, engine, run.settings) if greeks else {}
+        columns |= greeks_of(book, resolved, engine, run.settings) if greeks else {}
         portfolio.require_finite(book, columns | {"error": values.columns["error"]})
         table = book.labels.assign(**columns, engine=values.engines, error=values.columns["error"])
         used = table["engine"].value_counts().to_dict()

@@ -32,7 +32,7 @@ from valuation.pricing.engine import Settings
 
 BLOCK_CELLS = 1_200_000  # months × scenarios that are followed together
 LEAST_BLOCK = 1500  # scenarios, over which the cost of a policy's surfaces is spread
-_CHAINS_A_PIECE, _HEDGED_CHAINS_A_PIECE = 50, 10
+_CHAINS_A_PIECE = 10
 _STILL_RATES = 5e-4  # the reach of the shifts; a projection's trials move them by less
 _SCALE_NODES = {0.0: 3, 0.25: 5, 0.9: 7}  # of a smile, by their reach. Empirical
 
@@ -94,9 +94,7 @@ class NestedRun:
         )
         pieces = [
             *regression_pieces(revalued_by(Method.REGRESSION), segments),
-            *_chain_pieces(
-                revalued_by(Method.RECURSION), segments, _HEDGED_CHAINS_A_PIECE if outlook.hedged else _CHAINS_A_PIECE
-            ),
+            *_chain_pieces(revalued_by(Method.RECURSION), segments, _CHAINS_A_PIECE),
             *credits.pieces(smiles[len(funds.wanted) :], axis),
             *funds.pieces(smiles[: len(funds.wanted)], axis),
         ]

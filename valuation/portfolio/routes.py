@@ -30,6 +30,7 @@ from valuation.pricing.engine import NotApplicable, Settings, clocked
 from valuation.workers import Workers
 
 _TABLE_TOLERANCE = 1e-6  # of a call on an index of 1: a tenth of the standard, since errors add up over the years
+_TIGHTEST_TABLES = 0.5  # which serves for Greeks too; tighter ones could not be shared between years
 _BLOCK_PATHS = 4096
 _PROGRESS_POINTS = (1024, 512)  # the grids of a put on an account, whose gap is its error
 
@@ -157,7 +158,7 @@ class Valuer:
 
     def calls(self, engine: str = "fourier") -> WindowCalls:
         if engine == "fourier":
-            return FourierCalls(self.market, _TABLE_TOLERANCE * self.tightness)
+            return FourierCalls(self.market, _TABLE_TOLERANCE * max(self.tightness, _TIGHTEST_TABLES))
         return EngineCalls(self.market, engine, self._block_settings())
 
     def _credits(self, credits: Credits, lives: Lives, route: Route) -> Valued:

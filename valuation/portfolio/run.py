@@ -1,6 +1,5 @@
-"""The valuation of a whole book, with its Greeks."""
+"""The valuation of a whole book."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -12,7 +11,6 @@ from models.core import Floats, Ints, ModelError, Objects
 from models.curves import Curve
 from products.blocks.flows import FLOWS
 from products.contract.contracts import Contracts
-from scenarios.stresses import Shock
 from valuation.basis import Basis
 from valuation.book import Book
 from valuation.portfolio.factors.routes import FactorValuer
@@ -23,11 +21,6 @@ from valuation.pricing.engine import Settings
 from valuation.pricing.registry import AUTO
 from valuation.results.columns import VALUE_COLUMNS, WHERE_PRESENT
 from valuation.workers import Workers
-
-_GREEK_PATHS = 2**15
-_GREEK_TIGHTNESS = 0.05  # of the accuracy standard: differences magnify the grids' errors
-_PRICE_STEP, _RATE_STEP, _VOLATILITY_STEP = 0.01, 2e-4, 0.0025
-_BASIS_POINT, _VOLATILITY_POINT = 1e-4, 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,33 +94,3 @@ def finite_values(
     values = value_book(book, basis, engine, settings, stage=stage, beside=beside)
     require_finite(book, values.columns)
     return values
-
-
-def greeks(book: Book, basis: Basis, engine: str, settings: Settings) -> dict[str, Floats]:
-    """Central differences of the option value, on finer grids and with common random numbers.
-
-    Delta and gamma are per 1% of equity, rho per basis point and vega per point of volatility. With a rate model,
-    rate_vega is per basis point of its sigma.
-    """
-    if engine in (AUTO, "fourier") or basis.factors:
-        settings = replace(settings, paths=settings.paths or _GREEK_PATHS)
-
-    def option_value(stage: str, **moves: float) -> Floats:
-        shocked = basis.shocked(shock := Shock(**moves))  # type: ignore[arg-type]
-        moved = book.bumped(1 + shock.equity, shocked.bond_price / basis.bond_price)
-        return value_book(moved, shocked, engine, settings, _GREEK_TIGHTNESS, stage).columns["option_value"]
-
-    def slope(stage: str, name: str, step: float, level: float = math.inf) -> Floats:
-        fall = min(step, level / 2)
-        return (option_value(stage, **{name: step}) - option_value(stage, **{name: -fall})) / (step + fall)
-
-    up, middle, down = (option_value("Delta and gamma", equity=move) for move in (_PRICE_STEP, 0.0, -_PRICE_STEP))
-    found = {
-        "delta": (up - down) / 2,
-        "gamma": up - 2 * middle + down,
-        "rho": _BASIS_POINT * slope("Rho", "rate", _RATE_STEP),
-        "vega": _VOLATILITY_POINT * slope("Vega", "volatility", _VOLATILITY_STEP, basis.market.process.volatility),
-    }
-    if rates := basis.factors.rates:
-        found["rate_vega"] = _BASIS_POINT * slope("Rate vega", "rate_volatility", _RATE_STEP, rates.sigma)
-    return found

@@ -4,11 +4,12 @@ Values are homogeneous, so policies with one deposit pattern differ only in fund
 the recursion gives every strike and month; a few passes, interpolated in the log of the starting fund, serve them all.
 """
 
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from models.core import Floats, Ints
+from models.core import Bools, Floats, Ints
 from models.market import Market
 from products.blocks.chain import Chain
 from products.blocks.columns import groups
@@ -41,76 +42,148 @@ class _Puts(NamedTuple):
     stakes: Floats
 
 
-def _starts(starts: Floats, offset: float, level: int) -> tuple[Floats, tuple[Ints, Floats]]:
-    """Starting funds to run, and each policy's weights on them. A few policies are their own nodes."""
-    own, places = np.unique(starts, return_inverse=True)
-    logs = np.log(starts + offset)
-    spacing = _NODE_SPACING / (1 + level / 4)  # the nodes tighten with the grid, so that its error covers theirs
-    count = STENCIL + level + int(np.ptp(logs) / spacing)
-    if len(own) <= count or np.ptp(logs) < 1e-6:
-        return own, (places, np.ones((len(starts), 1)))
-    nodes = np.maximum(np.exp(np.linspace(logs.min(), logs.max(), count)) - offset, 0.0)
-    return nodes, stencils((logs - logs.min()) / np.ptp(logs) * (count - 1), count)
+class _Pattern(NamedTuple):
+    """The deposits after the first month, and each policy's starting fund, both over its scale."""
+
+    deposits: Floats
+    starts: Floats
+    exponent: Exponent
+    puts: _Puts
 
 
-def _price_pattern(
-    pattern: Floats, starts: Floats, puts: _Puts, money: Floats, exponent: Exponent, tightness: float
-) -> tuple[Floats, Floats]:
-    """Each put / strike, and each policy's error.
+class _Members(NamedTuple):
+    """The `rows` of one pattern's policies. A put's `places` is flat in the strikes, and `cells` in the forwards."""
 
-    A finer grid reruns only the puts that hold the error of a policy that misses its allowance. They are mostly the
-    early ones, whose laws are narrow, so the pass is short and its grid narrow too.
-    """
-    months, owners, moneyness, stakes = puts
-    ratios, errors, live = np.zeros(len(stakes)), np.full(len(stakes), np.inf), np.arange(len(stakes))
-    offset, spread = (pattern[pattern > 0][0], _NARROWING) if pattern.any() else (1.0, 1.0)
-    counts = np.bincount(owners)
-    for level, points in enumerate(_SIZES):
-        wanted, cases, at_stake = months[live], owners[live], stakes[live]
-        pending = np.bincount(cases, minlength=len(starts)) > 0
-        nodes, stencil = _starts(starts[pending], offset, level)
-        units = np.tile(pattern[: wanted[-1] + 1], (len(nodes), 1))
+    rows: Ints
+    months: Ints
+    owners: Ints
+    cells: Ints
+    places: Ints
+
+    def pattern(self, strips: PutStrips, market: Market) -> _Pattern:
+        rows, longest = self.rows, self.rows[self.owners[-1]]
+        deposits = np.append(0.0, strips.units[longest, 1 : self.months[-1] + 1] / strips.scales[longest])
+        starts = strips.units[rows, 0] / strips.scales[rows] if deposits.any() else np.ones(len(rows))
+        strikes = strips.strikes.take(self.places)
+        log_moneyness = np.log(strikes / strips.forwards.take(self.cells))
+        stakes = strips.weights.take(self.places) * strikes
+        exponent = fund_exponent(market.process, float(strips.mix.equity[longest]))
+        return _Pattern(deposits, starts, exponent, _Puts(self.months, self.owners, log_moneyness, stakes))
+
+
+def _by_pattern(strips: PutStrips, uncertain: Bools) -> Iterator[_Members]:
+    live = np.flatnonzero(uncertain.any(axis=(0, 2)))
+    for members in groups(strips.patterns[live]):
+        rows = live[members]
+        months, owners, legs = np.nonzero(uncertain[:, rows].T)
+        cells = rows[owners] * uncertain.shape[2] + months
+        yield _Members(rows, months, owners, cells, legs * strips.forwards.size + cells)
+
+
+def _uncertain(strips: PutStrips, market: Market) -> Bools:
+    return strips.uncertain() & (strips.mix.equity * market.process.volatility >= CERTAIN)[:, None]
+
+
+def _log_starts(pattern: _Pattern, policies: Bools) -> tuple[Floats, float]:
+    """Of the starting funds plus one deposit, which is also returned."""
+    offset = pattern.deposits[pattern.deposits > 0][0] if pattern.deposits.any() else 1.0
+    return np.log(pattern.starts[policies] + offset), offset
+
+
+class _Pass:
+    """One run of the recursion, for the puts that are `live`. It can be run again on a pattern that has moved a little,
+    and its errors then move as little."""
+
+    def __init__(self, pattern: _Pattern, live: Ints, level: int) -> None:
+        self.live, self.months, owners = live, pattern.puts.months[live], pattern.puts.owners[live]
+        self.policies = np.bincount(owners, minlength=len(pattern.starts)) > 0
+        self.cases = (np.cumsum(self.policies) - 1)[owners]
+        logs, _ = _log_starts(pattern, self.policies)
+        spacing = _NODE_SPACING / (1 + level / 4)  # the nodes tighten with the grid, so that its error covers theirs
+        self.nodes = STENCIL + level + int(np.ptp(logs) / spacing)
+        self.are_own_nodes = len(np.unique(logs)) <= self.nodes or np.ptp(logs) < 1e-6
+
+    def chain(self, pattern: _Pattern) -> tuple[Chain, tuple[Ints, Floats]]:
+        """From a few starting funds, with each policy's weights on them."""
+        stencil: tuple[Ints, Floats]
+        if self.are_own_nodes:
+            nodes, places = np.unique(pattern.starts[self.policies], return_inverse=True)
+            stencil = places, np.ones((len(places), 1))
+        else:
+            logs, offset = _log_starts(pattern, self.policies)
+            nodes = np.maximum(np.exp(np.linspace(logs.min(), logs.max(), self.nodes)) - offset, 0.0)
+            stencil = stencils((logs - logs.min()) / np.ptp(logs) * (self.nodes - 1), self.nodes)
+        units = np.tile(pattern.deposits[: self.months[-1] + 1], (len(nodes), 1))
         units[:, 0] = nodes
-        chain = Chain.of_deposits(np.full(units.shape[1], 1 / 12), units)
+        return Chain.of_deposits(np.full(units.shape[1], 1 / 12), units), stencil
+
+    def ratios(self, pattern: _Pattern, grid: Grid) -> Floats:
+        (chain, stencil), moneyness = self.chain(pattern), pattern.puts.log_moneyness[self.live]
+        return put_ratios(chain, pattern.exponent, grid, moneyness, self.months, (self.cases, *stencil))
+
+
+class _Refined(NamedTuple):
+    """Each put / strike, each policy's error, and the passes that gave those puts."""
+
+    ratios: Floats
+    errors: Floats
+    passes: list[tuple[_Pass, Grid]]
+
+
+def _refine(pattern: _Pattern, money: Floats, tightness: float) -> _Refined:
+    """A finer grid reruns only the puts that hold the error of a policy that misses its allowance. They are mostly the
+    early ones, whose laws are narrow, so the pass is short and its grid narrow too."""
+    (_, owners, _, stakes), exponent = pattern.puts, pattern.exponent
+    ratios, errors, live = np.zeros(len(stakes)), np.full(len(stakes), np.inf), np.arange(len(stakes))
+    spread, counts, passes = _NARROWING if pattern.deposits.any() else 1.0, np.bincount(owners), []
+    for level, points in enumerate(_SIZES):
+        run, at_stake = _Pass(pattern, live, level), stakes[live]
         if level != 1:  # the first two grids serve the same puts
-            span = chain_range(chain, exponent, _TAIL * tightness)
-        grid = Grid(*span, points)
-        finer = put_ratios(chain, exponent, grid, moneyness[live], wanted, ((np.cumsum(pending) - 1)[cases], *stencil))
+            span = chain_range(run.chain(pattern)[0], exponent, _TAIL * tightness)
+        finer = run.ratios(pattern, grid := Grid(*span, points))
         change, ratios[live] = np.abs(finer - ratios[live]) * at_stake, finer
         if level == 0:
             continue
+        passes.append((run, grid))
         # Two grids that both miss a law's detail can agree by chance, so the unresolved mass adds to the error.
-        unresolved = np.exp(np.cumsum(chain.steps) * np.real(exponent.cumulant(2j * spread / grid.spacing)))
-        hidden = (_OF_SPACING * grid.spacing * unresolved)[wanted] * at_stake
+        years = np.arange(1, run.months[-1] + 2) / 12
+        unresolved = np.exp(years * np.real(exponent.cumulant(2j * spread / grid.spacing)))
+        hidden = (_OF_SPACING * grid.spacing * unresolved)[run.months] * at_stake
         errors[live] = _SAFETY * change + np.minimum(hidden, errors[live] / _GAIN_A_GRID)
         allowance = tightness * (OF_OPTION * np.bincount(owners, ratios * stakes) + OF_MONEY * money)
         missing = np.bincount(owners, errors) > allowance
         live = np.flatnonzero(errors > np.where(missing, _RERUN_ABOVE * allowance / counts, np.inf)[owners])
         if not live.size:
             break
-    return ratios, np.bincount(owners, errors + _OF_TAIL * _TAIL * tightness * stakes).astype(float)
+    return _Refined(ratios, np.bincount(owners, errors + _OF_TAIL * _TAIL * tightness * stakes).astype(float), passes)
 
 
 def fourier_strips(strips: PutStrips, market: Market, money: Floats, tightness: float) -> tuple[Floats, Floats]:
     """The puts, and the error of each policy's weighted sum of them. `money` is its fund and future premiums."""
     puts, errors = strips.intrinsic(), np.zeros(len(money))
-    uncertain = strips.uncertain() & (strips.mix.equity * market.process.volatility >= CERTAIN)[:, None]
-    live = np.flatnonzero(uncertain.any(axis=(0, 2)))
-    for members in groups(strips.patterns[live]):
-        rows = live[members]
-        months, owners, legs = np.nonzero(uncertain[:, rows].T)
-        cells = rows[owners] * puts.shape[2] + months
-        places, longest = legs * strips.forwards.size + cells, rows[owners[-1]]
-        pattern = np.append(0.0, strips.units[longest, 1 : months[-1] + 1] / strips.scales[longest])
-        starts = strips.units[rows, 0] / strips.scales[rows] if pattern.any() else np.ones(len(rows))
-        strikes = strips.strikes.take(places)
-        listed = _Puts(
-            months, owners, np.log(strikes / strips.forwards.take(cells)), strips.weights.take(places) * strikes
-        )
-        exponent = fund_exponent(market.process, float(strips.mix.equity[longest]))
-        ratios, errors[rows] = _price_pattern(pattern, starts, listed, money[rows], exponent, tightness)
-        puts.put(places, np.maximum(puts.take(places), ratios * strikes))
+    for members in _by_pattern(strips, _uncertain(strips, market)):
+        ratios, errors[members.rows], _ = _refine(members.pattern(strips, market), money[members.rows], tightness)
+        puts.put(members.places, np.maximum(puts.take(members.places), ratios * strips.strikes.take(members.places)))
     return puts, errors
+
+
+def on_held_grids(cases: Sequence[tuple[PutStrips, Market]], money: Floats, tightness: float) -> Floats:
+    """Option values, shaped (cases, policies). Each case is a small move from the first, and is priced on its grids."""
+    uncertain = _uncertain(*cases[0])
+    certain = np.nonzero(~uncertain & (cases[0][0].weights > 0))
+    values = np.zeros((len(cases), len(money)))
+    for own, (strips, _) in zip(values, cases):
+        intrinsic = np.maximum(strips.strikes[certain] - strips.forwards[certain[1:]], 0.0)
+        own[:] = strips.sure + np.bincount(certain[1], intrinsic * strips.weights[certain], len(own))
+    for members in _by_pattern(cases[0][0], uncertain):
+        for number, case in enumerate(cases):
+            pattern = members.pattern(*case)
+            if not number:
+                ratios, _, passes = _refine(pattern, money[members.rows], tightness)
+            for run, grid in passes if number else ():
+                ratios[run.live] = run.ratios(pattern, grid)
+            values[number, members.rows] += np.bincount(members.owners, ratios * pattern.puts.stakes)
+    return values
 
 
 def engine_strips(strips: PutStrips, market: Market, engine: str, settings: Settings) -> tuple[Floats, Floats]:

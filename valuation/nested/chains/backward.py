@@ -84,24 +84,25 @@ def _add_puts(axis: _Axis, strikes: Floats, weights: Floats, out: Floats) -> Non
 
 
 @inlined
-def _interpolate(values: Floats, nodes: Ints, weights: Floats, out: Floats) -> None:
-    for j in range(out.size):
-        total, node = 0.0, np.uint64(nodes[j])
-        for k in range(STENCIL):
-            total += weights[k, j] * values[node + np.uint64(k)]
-        out[j] = total
+def _interpolate(values: Floats, nodes: Ints, weights: Floats, staying: Floats, out: Floats) -> None:
+    """The stayers' value in every market; `values` and `out` are shaped (states, markets)."""
+    for j in range(out.shape[0]):
+        node, stays = np.uint64(nodes[j]), staying[min(j, staying.size - 1)]
+        for market in range(out.shape[1]):
+            total = 0.0
+            for k in range(STENCIL):
+                total += weights[k, j] * values[node + np.uint64(k), market]
+            out[j, market] = stays * total
 
 
 @inlined
-def _keep_stayers(axis: _Axis, staying: Floats, take: float, value: Floats) -> None:
-    """Also mends the kink in the value where what is taken empties the fund."""
-    dry = (math.log(take) - axis.low) / axis.spacing if take > 0 else 0.0
-    above = int(dry) + 2
-    runs_dry = axis.edge < dry < value.size - axis.edge - STENCIL // 2
-    slope = (value[above] - value[above - 2]) / (axis.states[above] - take) if runs_dry else 0.0
-    value *= staying
-    if runs_dry:
-        _mend_kink(dry, slope * staying[min(above, staying.size - 1)] * take * axis.spacing, value)
+def _mend_dry(axis: _Axis, staying: Floats, take: float, value: Floats) -> None:
+    """The kink in the stayers' value where what is taken empties the fund."""
+    dry = (math.log(take) - axis.low) / axis.spacing
+    above, last = int(dry) + 2, staying.size - 1
+    if axis.edge < dry < value.size - axis.edge - STENCIL // 2 and staying[min(above - 2, last)] != 0:
+        when_empty = value[above - 2] * staying[min(above, last)] / staying[min(above - 2, last)]
+        _mend_kink(dry, (value[above] - when_empty) / (axis.states[above] - take) * take * axis.spacing, value)
 
 
 @inlined
@@ -124,11 +125,11 @@ def _shift(cycles: float, discount: float, out: Complexes) -> None:
 def _backward(months: _Months, axis: _Axis, multipliers: Complexes, wanted: Ints) -> Floats:
     """Shaped (wanted months, states, markets). A month in which no state moves is done on the spectrum alone."""
     states, damping = axis.states, axis.damping
-    points, markets = states.size, multipliers.shape[0]
+    points, markets = states.size, multipliers.shape[1]
     spectra = np.zeros(multipliers.shape, np.complex128)
     out, asked = np.empty((wanted.size, points, markets)), wanted.size - 1
-    mapped, paid, value, later = np.empty((4, points))
-    carried, shift = np.empty((2, damping.size), np.complex128)
+    (mapped, paid), (value, later) = np.empty((2, points)), np.empty((2, points, markets))
+    shift = np.empty(damping.size, np.complex128)
     nodes, weights = np.empty(points, np.uint32), np.empty((STENCIL, points))
     first_axis, quiet_months = np.zeros(1, np.int64), 0
     for m in range(months.add.size - 1, wanted[0] - 1, -1):
@@ -141,30 +142,27 @@ def _backward(months: _Months, axis: _Axis, multipliers: Complexes, wanted: Ints
 
         moves = add != 0 or carry != 1 or take > 0 or ceiling > 0 or quiet_months >= _MOST_QUIET_MONTHS
         quiet_months = 0 if moves else quiet_months + 1
-        needs_states = moves or staying.size > 1
-        if needs_states:
+        if needs_states := moves or staying.size > 1:
             for j in range(points):
                 left = max(states[j] - take, 0.0) - bend * max(states[j] - kink, 0.0)
                 mapped[j] = add + carry * (min(left, ceiling) if ceiling > 0 else left)
             locate(mapped, axis.low, axis.spacing, float(axis.edge), points - 1.0 - axis.edge, nodes, weights)
-
-        for market in range(markets):
-            spectrum, multiplier = spectra[market], multipliers[market]
-            if needs_states:
-                c2r(spectrum, later, first_axis, False, 1 / points, 1)
-                _interpolate(later, nodes, weights, value)
-                _keep_stayers(axis, staying, take, value)
+            c2r(spectra, later, first_axis, False, 1 / points, 1)
+            _interpolate(later, nodes, weights, staying, value)
+            for market in range(markets):
+                if take > 0:
+                    _mend_dry(axis, staying, take, value[:, market])
                 if ceiling > 0:
-                    _mend_reset(axis, _state_at(ceiling, take, kink, bend), value)
-                r2c(value, carried, first_axis, True, 1.0, 1)
-                for n in range(shift.size):
-                    spectrum[n] = (carried[n] * damping[n] + payments[n]) * multiplier[n] * shift[n]
-            else:
-                for n in range(shift.size):
-                    spectrum[n] = (spectrum[n] * staying[0] + payments[n]) * multiplier[n] * shift[n]
-            if wanted[asked] == m:
-                out[asked, :, market] = np.fft.irfft(spectrum)
-        asked -= wanted[asked] == m
+                    _mend_reset(axis, _state_at(ceiling, take, kink, bend), value[:, market])
+            r2c(value, spectra, first_axis, True, 1.0, 1)
+
+        for n in range(shift.size):
+            kept, payment = (damping[n] if needs_states else staying[0]) * shift[n], payments[n] * shift[n]
+            for market in range(markets):
+                spectra[n, market] = (spectra[n, market] * kept + payment) * multipliers[n, market]
+        if wanted[asked] == m:
+            c2r(spectra, out[asked], first_axis, False, 1 / points, 1)
+            asked -= 1
     return out
 
 
@@ -199,6 +197,6 @@ def surfaces(
     months = _Months._make(np.array(values, order="C") for values in months)  # one layout, compiled once
     transforms = np.array([_monthly_transform(process, equity, float(scale), width, grid.points) for scale in scales])
     multipliers = transforms * np.exp(np.outer(shifts / 12, 1j * grid.frequencies - 1))
-    tables = _backward(months, _Axis(states, grid.low, grid.spacing, edge, grid.filter), multipliers, wanted)
+    tables = _backward(months, _Axis(states, grid.low, grid.spacing, edge, grid.filter), multipliers.T.copy(), wanted)
     inner = tables[:, edge:-edge]
     return {int(month): Surface(table, grid.nodes[edge], grid.spacing) for month, table in zip(wanted, inner)}

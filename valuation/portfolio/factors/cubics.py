@@ -6,8 +6,10 @@ import numpy as np
 
 from models.core import Floats, Ints
 from models.kernels import kernel
+from models.kernels.vector_math import FAST
 
 STENCIL = 4
+_SLIGHT = 0.02  # a weight that is left out of the mean of errors. Some weight of sixteen is always greater
 
 
 @kernel(error_model="numpy")
@@ -45,27 +47,38 @@ class Axis(NamedTuple):
         return weights[..., :nodes]
 
 
-@kernel(error_model="numpy")
-def interpolate(table: Floats, months: Axis, starts: Axis, strikes: Axis) -> Floats:
-    """`table` has ratios, noises and biases on its last axis. Returns the same for each put, and the rougher ratio.
-    Neighbouring nodes share their paths and err alike, so a put's errors are the mean of theirs."""
+@kernel(fastmath=FAST, error_model="numpy")
+def _interpolate(table: Floats, months: Axis, starts: Axis, strikes: Axis) -> Floats:
     out = np.empty((4, months.first.size))
     for put in range(months.first.size):
         ratio = noise = bias = rough = near = 0.0
+        first, cubic, quadratic = np.uint64(strikes.first[put]), strikes.weights[0, put], strikes.weights[1, put]
         for i in range(min(STENCIL, table.shape[0])):
             for j in range(min(STENCIL, table.shape[1])):
-                month, start = np.uint64(months.first[put] + i), np.uint64(starts.first[put] + j)
                 of_cell = months.weights[0, put, i] * starts.weights[0, put, j]
+                if of_cell == 0:
+                    continue
+                month, start = np.uint64(months.first[put] + i), np.uint64(starts.first[put] + j)
                 roughly = months.weights[1, put, i] * starts.weights[1, put, j]
-                for k in range(min(STENCIL, table.shape[2]) if of_cell or roughly else 0):
-                    strike, weight = np.uint64(strikes.first[put] + k), of_cell * strikes.weights[0, put, k]
-                    ratio += weight * table[month, start, strike, 0]
-                    rough += roughly * strikes.weights[1, put, k] * table[month, start, strike, 0]
-                    near += max(weight, 0.0)
-                    noise += max(weight, 0.0) * table[month, start, strike, 1]
-                    bias += max(weight, 0.0) * table[month, start, strike, 2]
+                for k in range(STENCIL):
+                    node = table[month, start, first + np.uint64(k), 0]
+                    ratio += of_cell * cubic[k] * node
+                    rough += roughly * quadratic[k] * node
+                for k in range(STENCIL if of_cell > _SLIGHT else 0):
+                    weight = of_cell * max(cubic[k], 0.0)
+                    near += weight
+                    noise += weight * table[month, start, first + np.uint64(k), 1]
+                    bias += weight * table[month, start, first + np.uint64(k), 2]
         out[0, put], out[1, put], out[2, put], out[3, put] = ratio, noise / near, bias / near, rough
     return out
+
+
+def interpolate(table: Floats, months: Axis, starts: Axis, strikes: Axis) -> Floats:
+    """`table` has ratios, noises and biases on its last axis. Returns the same for each put, and the rougher ratio.
+    Neighbouring nodes share their paths and err alike, so a put's errors are the mean of theirs."""
+    if (missing := STENCIL - table.shape[2]) > 0:
+        table = np.pad(table, [(0, 0), (0, 0), (0, missing), (0, 0)])
+    return _interpolate(table, months, starts, strikes)
 
 
 def nearness(weights: Floats) -> Floats:

@@ -29,6 +29,7 @@ _TRANSFORM_TOLERANCE = 1e-7  # of the forward
 # Of the allowance. Policies share their paths, so a book's total of 0.1% needs the smaller share on average.
 _NOISE_SHARE, _MEAN_NOISE_SHARE = 0.65, 0.4
 _GAP_SHARE = 0.2
+_KEPT_SHARE = 0.35  # up to which a floor stays on the standard funds, while another gets its own table
 _OF_GAP, _OF_GAPS = 0.5, 0.1  # a cubic's error, as shares of a policy's net and gross gaps from quadratics. Empirical
 _MONTH_RATIOS = (1.5, 1.2, 1.04)  # between a policy's own nodes, at each attempt
 _NODES_A_CELL = 3  # what setting a cell up and gathering its paths costs, in strikes
@@ -80,6 +81,7 @@ class ClockStrips:
         months = int(horizons(np.array(self.puts.shape[2])))
         self.paths = PricingPaths(self.market, np.arange(months + 1) / 12)
         self.errors = _Errors(*np.zeros((3, len(self.money))))
+        self.of_standard = np.zeros(len(self.money))  # the errors of what was read from standard funds
 
     def _tables(self, rows: Ints, month_ratio: float, may_share: bool) -> Iterator[_Served]:
         """For policies of one pattern and mix."""
@@ -133,7 +135,8 @@ class ClockStrips:
         return sums
 
     def _allowances(self) -> Floats:
-        return allowance(np.einsum("lpm,lpm->p", self.puts, self.strips.weights), self.money)
+        values = np.einsum("lpm,lpm->p", self.puts, self.strips.weights)
+        return np.maximum(allowance(values, self.money) - self.of_standard, 0.0)
 
     def _price(self, rows: Ints, month_ratio: float, may_share: bool) -> None:
         strips = self.strips
@@ -143,11 +146,13 @@ class ClockStrips:
         gather(sums, self.settings, lambda: self._too_noisy(served, self._read(served, rows)))
 
     def _from_standard(self, standard: StandardFunds, rows: Ints) -> Ints:
-        """Returns the policies that it does not serve well enough."""
-        self.puts[:, rows], self.errors.bias[rows] = standard.read(self.strips, rows)
-        missed = rows[~(self.errors.bias[rows] <= self._allowances()[rows])]
-        self.errors.bias[missed] = 0.0
-        return missed
+        """Returns the policies that it does not serve well enough. Those keep a floor whose error is small."""
+        self.puts[:, rows], errors, by_floor = standard.read(self.strips, rows)
+        allowances = self._allowances()[rows]
+        is_missed, is_kept = ~(errors <= allowances), by_floor <= _KEPT_SHARE * allowances
+        self.of_standard[rows] = np.where(is_missed, np.sum(by_floor, axis=0, where=is_kept), errors)
+        self.uncertain[:, rows[is_missed]] &= ~is_kept[:, is_missed, None]
+        return rows[is_missed]
 
     def priced(self, standard: StandardFunds | None = None) -> tuple[Floats, Floats]:
         """The puts, and the error of each policy's weighted sum of them."""
@@ -158,4 +163,4 @@ class ClockStrips:
             if rows.size:
                 self._price(rows, month_ratio, may_share=not attempt)
             rows = np.flatnonzero(self.errors.interpolation > _GAP_SHARE * self._allowances())
-        return self.puts, np.sum(self.errors, axis=0)
+        return self.puts, np.sum(self.errors, axis=0) + self.of_standard

@@ -21,7 +21,20 @@ from valuation.pricing.engine import Settings
 from valuation.pricing.factors.clock_sums import Shares
 
 # A policy's error, as shares of its net and its gross gaps. Empirical, against tables of the policies' own.
-_OF_GAP, _OF_GAPS, _OF_MISMATCH, _OF_BEND = 0.7, 0.1, 1.0, 1.0
+_OF_GAP, _OF_GAPS = 0.7, 0.1
+
+
+def _error(noise: Floats, bias: Floats, net_gap: Floats, gross_gap: Floats, mismatch: Floats) -> Floats:
+    interpolation = _OF_GAP * np.abs(net_gap) + _OF_GAPS * gross_gap
+    return np.abs(bias) + np.linalg.norm([noise, interpolation, mismatch], axis=0)
+
+
+class Reading(NamedTuple):
+    """Some policies' puts, the error of each one's weighted sum of them, and that of each floor's alone."""
+
+    puts: Floats
+    errors: Floats
+    errors_by_floor: Floats
 
 
 class _Ratios(NamedTuple):
@@ -50,7 +63,7 @@ class _Match(NamedTuple):
         of_bend = (1 - length) * (1 - length / (1 - STOPS_SHORT))
         bend = of_bend * (without_deposits - ratio - change / STOPS_SHORT)
         noise = np.hypot(noise, (short - of_bend / STOPS_SHORT) * change_noise)
-        return _Ratios(ratio + short * change + bend, noise, bias, rough - ratio, _OF_BEND * length * np.abs(bend))
+        return _Ratios(ratio + short * change + bend, noise, bias, rough - ratio, length * np.abs(bend))
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,8 +127,7 @@ class StandardFunds:
             found += cubic * own.value, near * own.noise, near * own.bias, gap, near * mismatch
         return _Ratios(*found)
 
-    def read(self, strips: PutStrips, rows: Ints) -> tuple[Floats, Floats]:
-        """These policies' puts, and the error of each one's weighted sum of them."""
+    def read(self, strips: PutStrips, rows: Ints) -> Reading:
         puts, mix = strips.intrinsic()[:, rows], Mix(*(each[rows] for each in strips.mix))
         legs, owners, months = np.nonzero(strips.uncertain()[:, rows])
         shape = Shape(*(each[owners, months] for each in shapes_of(strips.units[rows], mix, self.paths)))
@@ -125,10 +137,7 @@ class StandardFunds:
         value, *moved = black_put(1.0, strikes, shape.deviation * np.abs([ratio, *(ratio + changes)]))
         puts[legs, owners, months] = forwards * value
         noise, bias, gap, mismatch = (moved - value) * forwards * strips.weights[legs, rows[owners], months]
-
-        def by_policy(amounts: Floats) -> Floats:
-            return np.abs(np.bincount(owners, amounts, len(rows)))
-
-        interpolation = _OF_GAP * by_policy(gap) + _OF_GAPS * by_policy(np.abs(gap))
-        unrelated = by_policy(noise), interpolation, _OF_MISMATCH * by_policy(np.abs(mismatch))
-        return puts, by_policy(bias) + np.linalg.norm(unrelated, axis=0)
+        cells, count = legs * len(rows) + owners, len(puts) * len(rows)
+        sums = [np.bincount(cells, each, count) for each in (noise, bias, gap, np.abs(gap), np.abs(mismatch))]
+        by_floor = np.reshape(sums, (len(sums), len(puts), len(rows)))
+        return Reading(puts, _error(*by_floor.sum(axis=1)), _error(*by_floor))
