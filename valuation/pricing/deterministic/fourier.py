@@ -48,8 +48,7 @@ def _average_put(steps: Floats, terms: Floats, exponent: Exponent, strike: float
     return Estimate(put, error)
 
 
-def _average(option: Option, market: Market) -> Estimate:
-    average, process = Average(option, market), market.process
+def _average(option: Option, average: Average, process: Process) -> Estimate:
     terms, strike = average.terms / average.forward, np.array([average.strike / average.forward])
     deviation = average_deviation(average.steps, terms, process.volatility)
     allowance = _allowance(option, average.forward, average.strike, deviation)
@@ -173,7 +172,7 @@ def price_discrete(option: Option, market: Market) -> Estimate:
     average = Average(option, market)
     if average.strike <= 0 or average.forward == 0:
         return Estimate(average.discount * option.side.pays(average.forward - average.strike), 0.0)
-    return _average(option, market)
+    return _average(option, average, market.process)
 
 
 def price(option: Option, market: Market, settings: Settings) -> Estimate:

@@ -27,6 +27,8 @@ _PADDING = 0.03  # of the range, at each end: room for stencils and the filter's
 _MOST_TAIL_CHANCE = 1e-7
 _TAIL_SHARE_OF_ALLOWANCE = 0.1
 _NODES_PER_DEVIATION = 8  # on the first grid. Empirical: fewer waste passes on coarse grids, and more overshoot
+# A normal law's range holds so many deviations. A wider one has jumps, which also make the law's peak sharper.
+_NORMAL_DEVIATIONS, _MOST_FOR_JUMPS = 15, 1.25
 
 # Empirical: a law is rough if its characteristic function is above exp(-5) at 12 / deviation, where a normal law's is
 # exp(-72). Calling a smooth law rough costs time; the opposite understates the error.
@@ -131,6 +133,8 @@ def average_puts(
 
     equivalent_years = (deviation / exponent.volatility) ** 2  # of the one step that has the average's variance
     rough = is_rough(exponent, _ROUGH_HORIZON * equivalent_years, deviation)
-    least_points = _NODES_PER_DEVIATION * (high - low) / deviation
+    deviations = (high - low) / deviation
+    for_jumps = min(max(deviations / _NORMAL_DEVIATIONS, 1.0) ** 0.5, _MOST_FOR_JUMPS)
+    least_points = _NODES_PER_DEVIATION * deviations * for_jumps
     puts, errors = refine(puts_on, lambda _: allowance, least_points, len(steps), rough)
     return np.maximum(puts, intrinsic), errors + chance * np.maximum(strikes, 0)
