@@ -98,19 +98,20 @@ def _book(block: Policy, lanes: int, now: float, then: float, totals: Month) -> 
     death_option = maturity_option = other_option = rider_fees = in_force = 0.0
     for lane in range(lanes):
         policy = _lane(block, lane)
-        premiums, policy.premiums = premiums + policy.premiums, 0.0
-        expenses, policy.expenses = expenses + policy.expenses, 0.0
-        premium_charges, policy.premium_charges = premium_charges + policy.premium_charges, 0.0
-        fund_charges, policy.fund_charges = fund_charges + policy.fund_charges, 0.0
-        rider_fees, policy.rider_fees = rider_fees + policy.rider_fees, 0.0
-        deaths, policy.deaths = deaths + policy.deaths, 0.0
-        lapses, policy.lapses = lapses + policy.lapses, 0.0
-        maturities, policy.maturities = maturities + policy.maturities, 0.0
-        withdrawals, policy.withdrawals = withdrawals + policy.withdrawals, 0.0
-        death_option, policy.death_option = death_option + policy.death_option, 0.0
-        maturity_option, policy.maturity_option = maturity_option + policy.maturity_option, 0.0
-        other_option, policy.other_option = other_option + policy.other_option, 0.0
-        in_force += policy.in_force
+        weight = policy.weight
+        premiums, policy.premiums = premiums + weight * policy.premiums, 0.0
+        expenses, policy.expenses = expenses + weight * policy.expenses, 0.0
+        premium_charges, policy.premium_charges = premium_charges + weight * policy.premium_charges, 0.0
+        fund_charges, policy.fund_charges = fund_charges + weight * policy.fund_charges, 0.0
+        rider_fees, policy.rider_fees = rider_fees + weight * policy.rider_fees, 0.0
+        deaths, policy.deaths = deaths + weight * policy.deaths, 0.0
+        lapses, policy.lapses = lapses + weight * policy.lapses, 0.0
+        maturities, policy.maturities = maturities + weight * policy.maturities, 0.0
+        withdrawals, policy.withdrawals = withdrawals + weight * policy.withdrawals, 0.0
+        death_option, policy.death_option = death_option + weight * policy.death_option, 0.0
+        maturity_option, policy.maturity_option = maturity_option + weight * policy.maturity_option, 0.0
+        other_option, policy.other_option = other_option + weight * policy.other_option, 0.0
+        in_force += weight * policy.in_force
         policy.in_force -= policy.dying + policy.lapsing + policy.maturing
     totals.premiums += premiums
     totals.expenses += expenses

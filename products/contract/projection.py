@@ -52,6 +52,7 @@ _WORKING = (
     "due",  # to be drawn from the fund
     "share_left",  # of a guaranteed amount, after the draw
     "deducted",  # from it
+    "weight",  # of the path, in the totals by month
     "stream_value",  # at maturity, of the contract's `stream`
 )
 SHARED = (*_PRESENT_VALUES, *FLOWS, *_WORKING)
@@ -119,6 +120,7 @@ class Projection:
         self.paths, blocks = paths, -(-paths // LANES)
         self._lanes = np.empty((blocks, len(self._places), LANES))
         self._lanes[:] = np.array([0.0] * len(SHARED) + list(self.opening.values()))[:, None]
+        self._lanes[:, self._places["weight"]] = 1.0
         for name, values in (state or {}).items():
             self._set(name, values)
         self._blocks = np.ndarray(blocks, _record(tuple(self._places), LANES), self._lanes)

@@ -44,9 +44,10 @@ class Route(IntEnum):
     RECURSION = 5  # highest levels, digitals and puts on an account: `fourier` only
     FORWARD = 6  # projection along the one path that a fund without equity can take
     SHARED_CREDITS = 7  # credits with factors, on one simulation for each set of dates and terms
-    CONTROLLED = 8  # projection, with a similar contract that reduces as its control
-    PROJECTION = 9  # projection alone
-    LINEAR_PROJECTION = 10  # projection of the options, on a base contract that the forward path gives exactly
+    LED = 8  # projection with factors, with some of the book's own policies as the controls
+    CONTROLLED = 9  # projection, with a similar contract that reduces as its control
+    PROJECTION = 10  # projection alone
+    LINEAR_PROJECTION = 11  # projection of the options, on a base contract that the forward path gives exactly
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,8 +104,8 @@ class Valuer:
         routes[(equity * self.market.process.volatility < CERTAIN) & (routes >= Route.CHAINS)] = Route.FORWARD
         return routes
 
-    def value_part(self, part: Part) -> Iterable[Valued]:
-        return [self.value(contracts, part.route) for contracts in part.members]
+    def value_part(self, part: Part) -> Iterable[tuple[Contracts, Valued]]:
+        return [(contracts, self.value(contracts, part.route)) for contracts in part.members]
 
     def value(self, contracts: Contracts, route: Route) -> Valued:
         if route == Route.FORWARD:

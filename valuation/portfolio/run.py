@@ -45,8 +45,8 @@ def _summed(valued: Valued, contracts: Contracts, curve: Curve, beside: Beside |
 
 
 def _value_part(valuer: Valuer, beside: Beside | None, part: Part) -> list[tuple[Ints, BookValues]]:
-    pairs = zip(valuer.value_part(part), part.members, strict=True)
-    return [(contracts.row, _summed(valued, contracts, valuer.market.curve, beside)) for valued, contracts in pairs]
+    pairs = valuer.value_part(part)
+    return [(contracts.row, _summed(valued, contracts, valuer.market.curve, beside)) for contracts, valued in pairs]
 
 
 def valuer_for(basis: Basis, engine: str, settings: Settings, tightness: float = 0.5) -> Valuer:
@@ -64,7 +64,7 @@ def value_book(
     stage: str = "Valuing",
     beside: Beside | None = None,
 ) -> BookValues:
-    valuer = valuer_for(basis, engine, settings, tightness).prepared(book, settings.workers, stage and "Standard funds")
+    valuer = valuer_for(basis, engine, settings, tightness).prepared(book, settings.workers, stage and "Preparing")
     parts = partition(book, valuer)
     names = (*VALUE_COLUMNS, *WHERE_PRESENT, "error", "premiums")
     columns: dict[str, Floats] = {name: np.zeros(len(book)) for name in names}

@@ -8,11 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from models.assumptions import Assumptions
 from models.core import Floats, Ints
 from models.market import Market
 from products.blocks.credits import Credits
 from products.blocks.fund import FundSchedule
 from products.blocks.windows import Priced, Window
+from products.contract.contracts import Contracts
 from valuation.portfolio.factors.paths import Calendar, Scramble
 from valuation.pricing.factors.clock_sums import Shares, deflator_loadings
 from valuation.pricing.factors.log_linear import LogLinear, in_runs
@@ -158,3 +160,12 @@ class Controls:
             growth = np.multiply.reduceat(returns, [0, *self.ends[:-1]])
             rows += [np.cumprod(growth, axis=0) - 1, growth - 1]
         return np.vstack(rows)
+
+
+def controls_of(contract: Contracts, calendar: Calendar, assumptions: Assumptions, is_check: bool = False) -> Controls:
+    """For one policy. The independent check takes nothing from its reduction."""
+    has_blocks = not (is_check or (contract.has_unreduced_rules[0] and not contract.holds_units))
+    nearest = contract if contract.holds_units else contract.reducible()
+    reduction = nearest.reduction(assumptions, calendar.market.curve) if has_blocks else None
+    mix = Shares(*(float(share[0]) for share in contract.mix()))
+    return Controls(calendar, len(contract.months), mix, not is_check, reduction)

@@ -1,18 +1,20 @@
 """Which method values each contract in a market with factors."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
 
-from models.core import Ints
+from models.core import Bools, Ints
 from products.blocks.fund import FundSchedule
 from products.blocks.strips import Mix
 from products.blocks.windows import WindowCalls
 from products.contract.contracts import Contracts, Form
 from valuation.book import Book
 from valuation.portfolio.factors.credits import can_share, value_credits
+from valuation.portfolio.factors.led.followers import follow
+from valuation.portfolio.factors.led.leaders import FEWEST_POLICIES, Leaders, find_leaders
 from valuation.portfolio.factors.simulation import simulate
 from valuation.portfolio.factors.smiles import FEWEST_PATHS
 from valuation.portfolio.factors.standard.funds import StandardFunds
@@ -27,11 +29,17 @@ from valuation.workers import Workers
 _PATHS_A_CLOCK_PATH = 4  # where one number of paths serves both methods: a clock path tells that much more
 
 
+def _can_follow(contracts: Contracts, routes: Ints) -> Bools:
+    """The leaders' paths have no dates inside months."""
+    return (routes == Route.PROJECTION) & (12 % contracts.readings().fixings == 0)
+
+
 @dataclass(frozen=True)
 class FactorValuer(Valuer):
     """Chains would need three states, so they are projected. Any engine but `mc` and `lbsc` is the default."""
 
     standard: StandardFunds | None = None
+    leaders: Mapping[str, Leaders] = field(default_factory=dict)  # by product
 
     def _clock_settings(self) -> Settings:
         paths = self.settings.paths
@@ -50,29 +58,49 @@ class FactorValuer(Valuer):
         if self.standard:
             is_served = contracts.has_options & self.standard.serves(contracts.mix())
             routes[(routes == Route.CLOCK) & is_served] = Route.STANDARD_FUNDS
+        if contracts.name in self.leaders:
+            routes[_can_follow(contracts, routes)] = Route.LED
         return routes
 
-    def prepared(self, book: Book, workers: Workers, stage: str) -> Self:
+    def _standard_funds(self, book: Book, workers: Workers, stage: str) -> StandardFunds | None:
         settings = replace(self._clock_settings(), workers=workers)
         if self.engine == "lbsc" or not settings.aim or (settings.paths or FEWEST_PATHS) < FEWEST_PATHS:
-            return self
+            return None
         rows = book.column(lambda contracts: (self.routes(contracts) == Route.CLOCK) & contracts.has_options) > 0
         if not rows.any():
-            return self
+            return None
         mix = Mix(book.column(lambda each: each.mix().equity)[rows], book.column(lambda each: each.mix().bonds)[rows])
         months, least_lapse = int(book.remaining[rows].max()), min(min(own.lapse) for own in self.assumptions.numbered)
-        return replace(self, standard=StandardFunds.priced(mix, months, self.market, least_lapse, settings, stage))
+        return StandardFunds.priced(mix, months, self.market, least_lapse, settings, stage)
 
-    def value_part(self, part: Part) -> Iterable[Valued]:
+    def _leaders(self, book: Book, workers: Workers, stage: str) -> dict[str, Leaders]:
+        if self.engine == "mc" or self.settings.paths:
+            return {}
+        settings = replace(self.settings, workers=workers)
+        projected = (contracts[_can_follow(contracts, self.routes(contracts))] for contracts in book.products)
+        return {
+            contracts.name: find_leaders(contracts, self.assumptions, self.market, settings, stage)
+            for contracts in projected
+            if len(contracts) >= FEWEST_POLICIES
+        }
+
+    def prepared(self, book: Book, workers: Workers, stage: str) -> Self:
+        standard = self._standard_funds(book, workers, stage)
+        return replace(self, standard=standard, leaders=self._leaders(book, workers, stage))
+
+    def value_part(self, part: Part) -> Iterable[tuple[Contracts, Valued]]:
+        members, shared = part.members, (self.assumptions, self.market, self.settings)
         if part.route == Route.SHARED_CREDITS:
-            return value_credits(part.members, self.assumptions, self.market, self.settings)
+            return zip(members, value_credits(members, *shared), strict=True)
+        if part.route == Route.LED:
+            return follow(members[0], self.leaders[members[0].name], *shared)
         if part.route >= Route.CONTROLLED:
-            return simulate(part.members, self.assumptions, self.market, self.settings, self.engine == "mc")
+            return zip(members, simulate(members, *shared, is_check=self.engine == "mc"), strict=True)
         return super().value_part(part)
 
     def value(self, contracts: Contracts, route: Route) -> Valued:
         if route >= Route.SHARED_CREDITS:
-            [valued] = self.value_part(Part((contracts,), route))
+            [(_, valued)] = self.value_part(Part((contracts,), route))
             return valued
         schedule = contracts.reduction(self.assumptions, self.market.curve)
         assert isinstance(schedule, FundSchedule)

@@ -5,32 +5,31 @@ from collections.abc import Sequence
 import numpy as np
 
 from models.assumptions import Assumptions
+from models.core import Floats
 from models.market import Market
 from products.contract.contracts import Contracts
 from products.contract.projection import Projection, projections_of
 from valuation.portfolio.factors.accuracy import NOISE_SHARE, OF_SCHEME, allowance
-from valuation.portfolio.factors.controls import Controls
+from valuation.portfolio.factors.controls import controls_of
 from valuation.portfolio.factors.paths import Calendar, Scramble, rounds
 from valuation.portfolio.simulation import Sample, Totals, along_forward_path, from_sample, unseen_errors
 from valuation.portfolio.valued import Valued, present_values
 from valuation.portfolio.views import views_of
 from valuation.pricing.engine import Settings
-from valuation.pricing.factors.clock_sums import Shares
 from valuation.pricing.factors.scrambles import COVERING, Scrambles
 
 DEFAULT_PATHS = 2**15  # of the independent check
+
+
+def covering_error(standard_error: Floats, unseen: Floats, option_values: Floats) -> Floats:
+    return COVERING * standard_error + unseen + OF_SCHEME * np.abs(option_values)
 
 
 class _Policy:
     def __init__(self, projection: Projection, calendar: Calendar, assumptions: Assumptions, is_check: bool) -> None:
         self.projection, self.scrambles, contract = projection, Scrambles(), projection.contract
         [self.view] = views_of(contract)
-        has_blocks = not (is_check or (contract.has_unreduced_rules[0] and not contract.holds_units))
-        nearest = contract if contract.holds_units else contract.reducible()
-        reduction = nearest.reduction(assumptions, calendar.market.curve) if has_blocks else None
-        self.controls = Controls(
-            calendar, projection.months, Shares(self.view.equity, self.view.bonds), not is_check, reduction
-        )
+        self.controls = controls_of(contract, calendar, assumptions, is_check)
 
     def add(self, scramble: Scramble) -> None:
         projection = self.projection
@@ -68,8 +67,7 @@ class _Product:
         sample = self._sample()
         flows, in_force, error = from_sample(sample, self.forms, self.forward, self.market)
         unseen = unseen_errors(self.contracts, self.market, self.money, sample.paths)
-        covering = COVERING * error + unseen + OF_SCHEME * np.abs(sample.means.options)
-        error = np.hypot(error, unseen) if self.is_check else covering
+        error = np.hypot(error, unseen) if self.is_check else covering_error(error, unseen, sample.means.options)
         return Valued(flows, self.forward.intrinsic, error, "mc", in_force=in_force)
 
 

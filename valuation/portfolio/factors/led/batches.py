@@ -1,0 +1,54 @@
+"""Batches of paths, and policies' present values on them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from models.assumptions import Assumptions
+from models.core import Floats, Ints
+from models.draws import stream
+from models.market import Market
+from products.contract.contracts import Contracts
+from products.contract.projection import Projection, projections_of
+from valuation.portfolio.factors.paths import Calendar, Scramble
+from valuation.portfolio.simulation import Totals
+from valuation.portfolio.views import View, views_of
+
+PATHS = 1024  # in a batch
+HELD = [Totals._fields.index(name) for name in ("options", "liability")]  # the totals that the standard is about
+_STREAM = 15
+
+
+@dataclass(frozen=True)
+class Batches:
+    market: Market
+    months: int
+    seed: int
+
+    @cached_property
+    def calendar(self) -> Calendar:
+        return Calendar(self.market, self.months)
+
+    def drawn(self, *key: int) -> Scramble:
+        return Scramble(self.calendar, self.calendar.paths.draw(stream(self.seed, _STREAM, *key), PATHS))
+
+
+class Projected:
+    def __init__(self, contracts: Contracts, assumptions: Assumptions) -> None:
+        self.projections: list[Projection] = projections_of(contracts, assumptions)
+        self._views: list[View] = views_of(contracts)
+
+    def on(self, batch: Scramble, rows: Ints, weights: Floats | None = None) -> Floats:
+        """These policies' Totals, shaped (rows, totals, paths). `weights` are for their cash flows."""
+        found = np.empty((len(rows), len(Totals._fields), PATHS))
+        for place in sorted(range(len(rows)), key=lambda place: self._views[rows[place]]):
+            projection = self.projections[rows[place]]
+            projection.begin(PATHS, None if weights is None else {"weight": weights})
+            projection.advance(batch.of(self._views[rows[place]]), 0, projection.months)
+            found[place] = Totals.on_paths(projection.collect())
+        return found
+
+    def series(self, batch: Scramble) -> Floats:
+        """Every policy's HELD totals, shaped (policies × 2, paths)."""
+        return self.on(batch, np.arange(len(self.projections)))[:, HELD].reshape(-1, PATHS)
