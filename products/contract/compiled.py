@@ -4,6 +4,7 @@ import hashlib
 from functools import cache
 from typing import Any
 
+import numpy as np
 from numba import njit
 from numba.extending import intrinsic
 
@@ -61,32 +62,16 @@ def _in_turn(steps: list[Any]) -> Any:
 
 
 @_step
-def _deflate(block: Policy, lanes: int, at_start: Floats, at_end: Floats) -> None:
-    """Weights the month's flows so that they discount on the curve: their means are then in the forward measure."""
-    for lane in range(lanes):
-        policy, now, then = _lane(block, lane), at_start[lane], at_end[lane]
-        policy.premiums *= now
-        policy.expenses *= now
-        policy.premium_charges *= now
-        policy.units *= now
-        policy.growth *= then / now
-        policy.fund_charges *= then
-        policy.rider_fees *= then
-        policy.deaths *= then
-        policy.lapses *= then
-        policy.maturities *= then
-        policy.withdrawals *= then
-        policy.death_option *= then
-        policy.maturity_option *= then
-        policy.other_option *= then
+def _book(block: Policy, lanes: int, discount: Floats, at_start: Floats, at_end: Floats, totals: Month) -> None:
+    """Adds the month's flows to each path's present values and to the totals over paths, and clears them.
 
-
-@_step
-def _book(block: Policy, lanes: int, now: float, then: float, totals: Month) -> None:
-    """Adds the month's flows to each path's present values and to the totals over paths, and clears them. numba
-    reaches a record's field only by its literal name, so each flow is spelt out."""
+    `discount` and the deflators are those of the month's start and end. The flows are deflated, so that they discount
+    on the curve: their means are then in the forward measure. numba reaches a record's field only by its literal name,
+    so each flow is spelt out.
+    """
+    today, later = discount[0], discount[1]
     for lane in range(lanes):
-        policy = _lane(block, lane)
+        policy, now, then = _lane(block, lane), today * at_start[lane], later * at_end[lane]
         policy.pv_premiums += now * policy.premiums
         policy.pv_expenses += now * policy.expenses
         policy.pv_charges += now * policy.premium_charges + then * (policy.fund_charges + policy.rider_fees)
@@ -98,20 +83,20 @@ def _book(block: Policy, lanes: int, now: float, then: float, totals: Month) -> 
     death_option = maturity_option = other_option = rider_fees = in_force = 0.0
     for lane in range(lanes):
         policy = _lane(block, lane)
-        weight = policy.weight
-        premiums, policy.premiums = premiums + weight * policy.premiums, 0.0
-        expenses, policy.expenses = expenses + weight * policy.expenses, 0.0
-        premium_charges, policy.premium_charges = premium_charges + weight * policy.premium_charges, 0.0
-        fund_charges, policy.fund_charges = fund_charges + weight * policy.fund_charges, 0.0
-        rider_fees, policy.rider_fees = rider_fees + weight * policy.rider_fees, 0.0
-        deaths, policy.deaths = deaths + weight * policy.deaths, 0.0
-        lapses, policy.lapses = lapses + weight * policy.lapses, 0.0
-        maturities, policy.maturities = maturities + weight * policy.maturities, 0.0
-        withdrawals, policy.withdrawals = withdrawals + weight * policy.withdrawals, 0.0
-        death_option, policy.death_option = death_option + weight * policy.death_option, 0.0
-        maturity_option, policy.maturity_option = maturity_option + weight * policy.maturity_option, 0.0
-        other_option, policy.other_option = other_option + weight * policy.other_option, 0.0
-        in_force += weight * policy.in_force
+        now, then = policy.weight * at_start[lane], policy.weight * at_end[lane]
+        premiums, policy.premiums = premiums + now * policy.premiums, 0.0
+        expenses, policy.expenses = expenses + now * policy.expenses, 0.0
+        premium_charges, policy.premium_charges = premium_charges + now * policy.premium_charges, 0.0
+        fund_charges, policy.fund_charges = fund_charges + then * policy.fund_charges, 0.0
+        rider_fees, policy.rider_fees = rider_fees + then * policy.rider_fees, 0.0
+        deaths, policy.deaths = deaths + then * policy.deaths, 0.0
+        lapses, policy.lapses = lapses + then * policy.lapses, 0.0
+        maturities, policy.maturities = maturities + then * policy.maturities, 0.0
+        withdrawals, policy.withdrawals = withdrawals + then * policy.withdrawals, 0.0
+        death_option, policy.death_option = death_option + then * policy.death_option, 0.0
+        maturity_option, policy.maturity_option = maturity_option + then * policy.maturity_option, 0.0
+        other_option, policy.other_option = other_option + then * policy.other_option, 0.0
+        in_force += policy.weight * policy.in_force
         policy.in_force -= policy.dying + policy.lapsing + policy.maturing
     totals.premiums += premiums
     totals.expenses += expenses
@@ -140,6 +125,7 @@ def compiled(rules: tuple[Rule, ...]) -> Any:
 
     def project(terms: Array, months: Array, blocks: Array, paths: Any, start: int, stop: int, totals: Array) -> None:
         growth, fixed, discount, deflators = paths
+        undeflated = np.ones(LANES)
         for number in range(blocks.size):
             block, first = blocks[number], number * LANES
             lanes = min(LANES, growth.shape[1] - first)
@@ -149,9 +135,9 @@ def compiled(rules: tuple[Rule, ...]) -> Any:
                     policy = _lane(block, lane)
                     policy.growth, policy.fixed = grown[lane], seen[lane]
                 apply_rules(terms[0], months[month], block, lanes)
-                if deflators.size:
-                    _deflate(block, lanes, deflators[month, first:], deflators[month + 1, first:])
-                _book(block, lanes, discount[month], discount[month + 1], totals[month])
+                at_start = deflators[month, first:] if deflators.size else undeflated
+                at_end = deflators[month + 1, first:] if deflators.size else undeflated
+                _book(block, lanes, discount[month:], at_start, at_end, totals[month])
 
     # The name keeps one product's machine code apart from another's, in memory and in the cache.
     digest = hashlib.sha256(" ".join(map(_fingerprint, rules)).encode()).hexdigest()

@@ -5,6 +5,7 @@ real-world scenarios.
 """
 
 import builtins
+import math
 from collections.abc import Callable, Mapping
 from functools import cache, cached_property
 from typing import NamedTuple
@@ -56,6 +57,7 @@ _WORKING = (
     "stream_value",  # at maturity, of the contract's `stream`
 )
 SHARED = (*_PRESENT_VALUES, *FLOWS, *_WORKING)
+_CACHE_LINE = 8  # floats. A spare one after each field keeps the fields from competing for the same lines
 
 
 @cache
@@ -64,6 +66,13 @@ def _record(names: tuple[str, ...], lanes: int = 1) -> np.dtype[np.void]:
     size = lanes * LANE_BYTES
     layout = {"formats": [float] * len(names), "offsets": range(0, size * len(names), size)}
     return np.dtype({"names": names, **layout, "itemsize": size * len(names), "aligned": True})  # type: ignore[call-overload]
+
+
+def _aligned(shape: tuple[int, ...]) -> Floats:
+    """Empty, and starting on a line of the processor's cache."""
+    room = np.empty(math.prod(shape) + _CACHE_LINE)
+    first = -(room.ctypes.data // LANE_BYTES) % _CACHE_LINE
+    return room[first : first + math.prod(shape)].reshape(shape)
 
 
 def _records(columns: Mapping[str, Array], shape: tuple[int, ...]) -> Array:
@@ -118,12 +127,13 @@ class Projection:
     def begin(self, paths: int, state: State | None = None) -> None:
         """Puts a new set of paths at today's state, or at this one of a later month."""
         self.paths, blocks = paths, -(-paths // LANES)
-        self._lanes = np.empty((blocks, len(self._places), LANES))
+        padded = _aligned((blocks, len(self._places), LANES + _CACHE_LINE))
+        self._lanes = padded[..., :LANES]
         self._lanes[:] = np.array([0.0] * len(SHARED) + list(self.opening.values()))[:, None]
         self._lanes[:, self._places["weight"]] = 1.0
         for name, values in (state or {}).items():
             self._set(name, values)
-        self._blocks = np.ndarray(blocks, _record(tuple(self._places), LANES), self._lanes)
+        self._blocks = np.ndarray(blocks, _record(tuple(self._places), padded.shape[2]), padded)
 
     def _set(self, name: str, values: Floats) -> None:
         padded = np.append(np.broadcast_to(values, self.paths), np.zeros(-self.paths % LANES))

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from models.core import Bools, Ints
+from models.core import Ints
 from products.blocks.fund import FundSchedule
 from products.blocks.strips import Mix
 from products.blocks.windows import WindowCalls
@@ -14,7 +14,7 @@ from products.contract.contracts import Contracts, Form
 from valuation.book import Book
 from valuation.portfolio.factors.credits import can_share, value_credits
 from valuation.portfolio.factors.led.followers import follow
-from valuation.portfolio.factors.led.leaders import FEWEST_POLICIES, Leaders, find_leaders
+from valuation.portfolio.factors.led.leaders import Leaders, can_follow, find_leaders
 from valuation.portfolio.factors.simulation import simulate
 from valuation.portfolio.factors.smiles import FEWEST_PATHS
 from valuation.portfolio.factors.standard.funds import StandardFunds
@@ -27,11 +27,6 @@ from valuation.pricing.factors.engines import CORRECTED
 from valuation.workers import Workers
 
 _PATHS_A_CLOCK_PATH = 4  # where one number of paths serves both methods: a clock path tells that much more
-
-
-def _can_follow(contracts: Contracts, routes: Ints) -> Bools:
-    """The leaders' paths have no dates inside months."""
-    return (routes == Route.PROJECTION) & (12 % contracts.readings().fixings == 0)
 
 
 @dataclass(frozen=True)
@@ -59,7 +54,7 @@ class FactorValuer(Valuer):
             is_served = contracts.has_options & self.standard.serves(contracts.mix())
             routes[(routes == Route.CLOCK) & is_served] = Route.STANDARD_FUNDS
         if contracts.name in self.leaders:
-            routes[_can_follow(contracts, routes)] = Route.LED
+            routes[(routes == Route.PROJECTION) & can_follow(contracts)] = Route.LED
         return routes
 
     def _standard_funds(self, book: Book, workers: Workers, stage: str) -> StandardFunds | None:
@@ -77,12 +72,9 @@ class FactorValuer(Valuer):
         if self.engine == "mc" or self.settings.paths:
             return {}
         settings = replace(self.settings, workers=workers)
-        projected = (contracts[_can_follow(contracts, self.routes(contracts))] for contracts in book.products)
-        return {
-            contracts.name: find_leaders(contracts, self.assumptions, self.market, settings, stage)
-            for contracts in projected
-            if len(contracts) >= FEWEST_POLICIES
-        }
+        projected = (each[(self.routes(each) == Route.PROJECTION) & can_follow(each)] for each in book.products)
+        found = {each.name: find_leaders(each, self.assumptions, self.market, settings, stage) for each in projected}
+        return {name: leaders for name, leaders in found.items() if leaders}
 
     def prepared(self, book: Book, workers: Workers, stage: str) -> Self:
         standard = self._standard_funds(book, workers, stage)

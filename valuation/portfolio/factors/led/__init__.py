@@ -1,4 +1,4 @@
-"""Projection of a large book in a market with factors, with some of its own policies as the controls.
+"""Projection of many lifelong policies in a market with factors, with some of them as the controls.
 
 On any path, a policy's present values are nearly a linear function of those of a few dozen others, the leaders. Their
 means are found once, on many paths. Every other policy follows them on few paths, which are weighted so that the

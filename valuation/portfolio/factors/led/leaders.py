@@ -8,7 +8,7 @@ import numpy as np
 from scipy import linalg
 
 from models.assumptions import Assumptions
-from models.core import Floats, Ints
+from models.core import Bools, Floats
 from models.market import Market
 from products.contract.contracts import Contracts
 from valuation.portfolio.factors.accuracy import NOISE_SHARE, allowance
@@ -20,7 +20,8 @@ from valuation.pricing.engine import Settings
 from valuation.pricing.factors.scrambles import COVERING
 from valuation.workers import Workers
 
-FEWEST_POLICIES = 200  # that make leaders worth their cost
+_FEWEST_POLICIES = 100  # that make leaders worth their cost
+_FOR_LIFE = 95  # the age at maturity from which next to nothing is paid on that one date
 _CANDIDATES, _CANDIDATES_A_PART = 256, 128
 _TIERS = (4, 16, 64)  # the leaders so far
 _FIRST_BATCHES, _MOST_BATCHES = 4, 1024  # of a tier
@@ -28,8 +29,7 @@ _BATCHES_A_PART = 4
 _DRAWING = 22  # what a batch's paths cost, in projections along them
 _LEADERS_SHARE = 0.65  # of the variance that a policy may have, for the candidate that is served worst
 _MOST_GROWTH = 6  # of a tier's batches, between two looks at the noise
-_TRIAL, _TIER = range(2)  # keys of the batches; those of the followers come after
-FOLLOWING = 2
+_TRIAL, _TIER, FOLLOWING = range(3)  # keys of the batches
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,8 +41,14 @@ class Leaders:
     covariance: Floats
 
 
+def can_follow(contracts: Contracts) -> Bools:
+    """No few policies explain guarantees that each fall due on a date of their own. And the leaders' paths have no
+    dates inside months."""
+    return (contracts.age + contracts.remaining / 12 >= _FOR_LIFE) & (12 % contracts.readings().fixings == 0)
+
+
 def _tried(batches: Batches, assumptions: Assumptions, contracts: Contracts) -> Floats:
-    """The series on one batch, each over the standard error that its policy may have."""
+    """The series on one batch; and the same, each over the standard error that its policy may have."""
     totals = Projected(contracts, assumptions).on(batches.drawn(_TRIAL), np.arange(len(contracts)))
     means = Totals(*totals.mean(axis=2).T)
     allowed = NOISE_SHARE / COVERING * allowance(means.options, contracts.fund_value + means.premiums)
@@ -78,13 +84,10 @@ def _chained(fits: list[Fit]) -> tuple[Floats, list[Floats]]:
     return means, covariances
 
 
-def _batches_needed(variances: Floats, done: Ints) -> Ints:
+def _batches_needed(variances: Floats) -> Floats:
     """At the least cost. `variances` (tiers, candidates' series) are from one batch, over what is allowed."""
-    if (variances.T @ (1 / done)).max() <= _LEADERS_SHARE:
-        return done
     shares = np.sqrt(variances.max(axis=1) / (_DRAWING + np.array(_TIERS))) + 1e-100
-    needed = shares * (variances.T @ (1 / shares)).max() / _LEADERS_SHARE
-    return np.clip(np.ceil(needed), done, np.minimum(_MOST_GROWTH * done, _MOST_BATCHES)).astype(np.intp)
+    return np.ceil(shares * (variances.T @ (1 / shares)).max() / _LEADERS_SHARE)
 
 
 def _chosen(
@@ -104,7 +107,10 @@ def _chosen(
 
 def find_leaders(
     contracts: Contracts, assumptions: Assumptions, market: Market, settings: Settings, stage: str
-) -> Leaders:
+) -> Leaders | None:
+    """None if the policies are too few, or too unlike each other."""
+    if len(contracts) < _FEWEST_POLICIES:
+        return None
     batches = Batches(market, len(contracts.months), settings.seed)
     leaders, slopes = _chosen(contracts, batches, assumptions, settings.workers, stage)
     stand_ins = [controls_of(leaders.one(row), batches.calendar, assumptions) for row in range(_TIERS[0])]
@@ -125,5 +131,9 @@ def find_leaders(
             moments[tier.number] = moments[tier.number] + own
         means, covariances = _chained([Fit.of(own, size * len(HELD)) for own, size in zip(moments, _TIERS)])
         variances = np.array([np.vecdot(slopes @ each, slopes) for each in covariances]).clip(0)
-        done, needed = needed, _batches_needed(variances, needed)
+        done = needed
+        if (variances.T @ (1 / done)).max() > _LEADERS_SHARE:
+            if (wanted := _batches_needed(variances)).max() > _MOST_BATCHES:
+                return None
+            needed = np.clip(wanted, done, _MOST_GROWTH * done).astype(np.intp)
     return Leaders(leaders, means, np.tensordot(1 / done, covariances, 1))
