@@ -9,6 +9,11 @@ from valuation.workers import available_threads
 BENCHMARKS = {
     "value": portfolio.value,
     "unshared": portfolio.unshared,
+    "five-mixes": portfolio.five_mixes,
+    "own-mixes": portfolio.own_mixes,
+    "riders": portfolio.riders,
+    "lifetime-income": portfolio.lifetime_income,
+    "greeks": portfolio.greeks,
     "risk": nested.risk,
     "risk-million": nested.risk_of_a_million,
     "alm": nested.alm,

@@ -3,38 +3,82 @@
 import subprocess
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 import valuation
-from benchmarks.book import write_book
+from benchmarks.book import Rider, write_book, write_riders
 from benchmarks.measure import seconds, whole_process, yardstick
 
+Writer = Callable[[Path, int], tuple[Path, Path]]
 
-def _run(command: str, size: int, *options: object, unshared: bool = False) -> tuple[float, float, str]:
-    """Seconds, peak gigabytes, and both in words beside the yardstick. A small run first compiles the kernels."""
+
+class _Timed(NamedTuple):
+    size: int
+    took: float
+    memory: float
+    usual: float
+
+    def __str__(self) -> str:
+        ratio = f"{self.usual * self.size / self.took:.3g}× the yardstick of {1e3 * self.usual:.1f} ms a policy"
+        return f"{self.size:,} policies: {self.took:.1f} s, {self.memory:.2f} GB; {ratio}"
+
+
+def _timed(write: Writer, size: int, *options: object) -> _Timed:
+    """The machine's speed drifts, so the yardstick is taken before and after."""
     with TemporaryDirectory() as name:
-        for count in (120, size):
-            policies, basis = write_book(Path(name), count, unshared)
-            took, memory = whole_process(command, policies, "--basis", basis, "--out", Path(name) / "out.csv", *options)
-    usual = yardstick()
-    words = f"{took:.1f} s, {memory:.2f} GB; {usual * size / took:.1f}× the yardstick of {1e3 * usual:.1f} ms a policy"
-    return took, memory, f"{size:,} policies: {words}"
+        policies, basis = write(Path(name), size)
+        before = yardstick()
+        took, memory = whole_process("value", policies, "--basis", basis, "--out", Path(name) / "out.csv", *options)
+    return _Timed(size, took, memory, (before + yardstick()) / 2)
+
+
+def _scaled(write: Writer, size: int, target: str, to_compile: int) -> Iterator[str]:
+    """The book and a tenth of it, after one of so many policies has compiled the kernels."""
+    _, small, large = (_timed(write, count) for count in (to_compile, size // 10, size))
+    yield f"{large} (target {target})"
+    yield f"{large.took / small.took:.1f}× the time and {large.memory / small.memory:.1f}× the memory of {small}"
 
 
 def value() -> Iterator[str]:
-    small, _, words = _run("value", 100_000)
-    yield f"{words} (target 60×, under 1 GB)"
-    large, _, words = _run("value", 1_000_000)
-    yield f"{words}; {large / small:.1f}× the time of 100,000 (target at most 10×, under 3 GB)"
+    yield from _scaled(write_book, 1_000_000, "300×, under 2 GB", to_compile=120)
 
 
 def unshared() -> Iterator[str]:
-    yield _run("value", 100_000, unshared=True)[2] + ", each with its own fee and premium term"
+    _timed(write_book, 120)
+    yield f"each with its own fee and premium term, {_timed(partial(write_book, unshared=True), 100_000)}"
+
+
+def five_mixes() -> Iterator[str]:
+    yield from _scaled(partial(write_book, full_market=True), 100_000, "20×", to_compile=12)
+
+
+def own_mixes() -> Iterator[str]:
+    yield from _scaled(partial(write_book, full_market=True, own_mixes=True), 100_000, "3×", to_compile=12)
+
+
+def riders() -> Iterator[str]:
+    targets: dict[Rider, str] = {"step-up": "20×", "withdrawal": "20×", "dynamic lapse": "5×"}
+    for rider, target in targets.items():
+        yield from (f"{rider}: {line}" for line in _scaled(partial(write_riders, rider=rider), 20_000, target, 40))
+
+
+def lifetime_income() -> Iterator[str]:
+    yield from _scaled(partial(write_riders, rider="lifetime income"), 5000, "1×", to_compile=1)
+
+
+def greeks() -> Iterator[str]:
+    books = {"plain": (write_book, 100_000), "step-up": (partial(write_riders, rider="step-up"), 2000)}
+    for name, (write, size) in books.items():
+        _timed(write, 120, "--greeks")
+        alone, with_greeks = _timed(write, size), _timed(write, size, "--greeks")
+        yield f"{name}, {with_greeks}; {with_greeks.took / alone.took:.1f} valuations (target 3)"
 
 
 def startup() -> Iterator[str]:
@@ -46,8 +90,9 @@ def startup() -> Iterator[str]:
             "print(len(log.buffer) // 2)"
         )
         compiled = subprocess.check_output([sys.executable, "-c", counting], text=True).strip()
-        took = whole_process("demo", "--out", Path(name) / "demo.xlsx")[0]
-    yield f"a second demo: {took:.1f} s, {compiled} functions compiled (target 0)"
+        before, took = yardstick(), whole_process("demo", "--out", Path(name) / "demo.xlsx")[0]
+    units = took / len(valuation.sample()[0]) / ((before + yardstick()) / 2)
+    yield f"a second demo: {took:.1f} s, {units:.1f} yardstick valuations (target 1.5); {compiled} functions compiled"
     log = subprocess.run(
         [sys.executable, "-X", "importtime", "-m", "valuation", "--help"], capture_output=True, text=True
     )

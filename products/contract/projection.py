@@ -160,6 +160,12 @@ class Projection:
         if shared != (self._terms.tobytes(), self._calendar[start:stop].tobytes()):
             raise TypeError(f"a rule of {self._contracts.name} changes `terms` or `month`; keep state in `policy`")
 
+    def along(self, paths: Paths, state: State | None = None) -> PresentValues:
+        """From today to maturity."""
+        self.begin(paths.growth.shape[1], state)
+        self.advance(paths, 0, self.months)
+        return self.collect()
+
     def __getitem__(self, name: str) -> Floats:
         """A part of the state, on every path."""
         return self._lanes[:, self._places[name]].flatten()[: self.paths]

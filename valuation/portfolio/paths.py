@@ -54,6 +54,4 @@ class MarketPaths:
         return paths._replace(growth=growth, fixed=growth)
 
     def project(self, row: int, projection: Projection) -> PresentValues:
-        projection.begin(self.count)
-        projection.advance(self.of(row), 0, projection.months)
-        return projection.collect()
+        return projection.along(self.of(row))

@@ -10,6 +10,7 @@ import numpy as np
 from models.assumptions import Assumptions
 from models.core import Floats, Ints
 from models.market import Market
+from models.processes import Subordinated
 from products.blocks.columns import groups
 from products.blocks.credits import Credits, CreditSchedule
 from products.blocks.flows import Flows, Lives
@@ -22,6 +23,7 @@ from valuation.portfolio.chains import value_chains
 from valuation.portfolio.clock_strips import lbsc_strips
 from valuation.portfolio.factors.strips import ClockStrips
 from valuation.portfolio.simulation import Control, along_forward_path, simulate
+from valuation.portfolio.steered import steer
 from valuation.portfolio.strips import engine_strips, fourier_strips
 from valuation.portfolio.valued import Valued
 from valuation.portfolio.windows import EngineCalls, FourierCalls, IntrinsicCalls
@@ -113,6 +115,8 @@ class Valuer:
         if route >= Route.CONTROLLED:
             control = self._control(contracts) if route == Route.CONTROLLED else None
             is_adaptive = self.settings.paths is None and self.engine != "mc"
+            if control and is_adaptive and contracts.holds_units and isinstance(self.market.process, Subordinated):
+                return steer(contracts, self.assumptions, self.market, self.settings.seed, control)
             return simulate(contracts, self.assumptions, self.market, self.settings, control, is_adaptive)
         match contracts.reduction(self.assumptions, self.market.curve):
             case Credits() as credits:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from models.assumptions import Assumptions
-from models.core import Floats, Ints
+from models.core import Bools, Floats, Ints
 from models.market import Market
 from products.blocks.flows import BENEFITS, CHARGES, FLOWS, OPTIONS, Flows
 from products.contract.contracts import Contracts, Form
@@ -174,6 +174,12 @@ def unseen_errors(contracts: Contracts, market: Market, money: Floats, paths: Fl
     return at_stake * min(market.process.volatility, _WIDEST_MISS) * money / paths
 
 
+def are_rough(means: Totals, errors: Totals, money: Floats) -> Bools:
+    """Whether each policy needs more paths, in a market without factors."""
+    allowed = np.maximum(_PRECISION * np.abs(means.options), OF_MONEY / 3 * money)
+    return (errors.options > allowed) | (3 * errors.liability > accuracy.allowance(means.options, money))
+
+
 def _most_paths(settings: Settings, control: Control | None, is_adaptive: bool) -> int:
     if not is_adaptive:
         return settings.paths or DEFAULT_PATHS
@@ -207,8 +213,7 @@ def simulate(
             )
         if done + size >= paths or (is_adaptive and done + size >= _LEAST_PATHS):
             found[active] = [regressions[row].estimate() for row in active]
-            allowed = np.maximum(_PRECISION * np.abs(means.options), OF_MONEY / 3 * money)
-            is_rough = (errors.options > allowed) | (3 * errors.liability > accuracy.allowance(means.options, money))
+            is_rough = are_rough(means, errors, money)
             if not (active := active[is_rough[active]]).size:
                 break
 

@@ -35,7 +35,7 @@ _LABELS = {
 }
 _PERCENT = re.compile(
     r"probab|effectiveness|raw bias|spot rate|rate shift|volatility(?! scale)|participation"
-    r"|^cap$|^floor$|fee rate|share|expected credit|^p\d+ ratio"
+    r"|^cap$|^floor$|fee rate|^(rider fee|spread|trigger rate|monthly cap)$|share|expected credit|^p\d+ ratio"
 )
 _PLAIN = re.compile(r"^(year|month|scenario|option|row|seed|group|id)$")
 _RATIO = re.compile(
@@ -47,7 +47,7 @@ _COUNT = re.compile(r"^(policies|scenarios|count|paths|years|skipped|observation
 _SOLVENCY = re.compile("solvency ratio")
 _OWN_FORMS = {"variance_reduction": ".3g", "efficiency": ".3g", "price": ",.8g"}  # which span many magnitudes
 _LARGEST_SHARE, _LARGEST_RATIO = 10, 20  # beyond these a column holds amounts, whatever its name suggests
-_TWO_DECIMALS_FROM, _NO_DECIMALS_FROM = 100, 5000
+_SIX_DECIMALS_BELOW, _TWO_DECIMALS_FROM, _NO_DECIMALS_FROM = 0.01, 100, 5000
 
 
 def label(name: str) -> str:
@@ -69,7 +69,7 @@ def number_format(name: str, size: float, whole: bool) -> str:
     if whole or size >= _NO_DECIMALS_FROM:
         return "#,##0"
     if _RATIO.search(name) and size < _LARGEST_RATIO:
-        return "0.0000"
+        return "0.0000" if size >= _SIX_DECIMALS_BELOW else "0.000000"
     if size >= _TWO_DECIMALS_FROM:
         return "#,##0.00"
     return "0.0000" if size >= 1 else "0.000000"
@@ -120,7 +120,7 @@ def _as_shown(name: str, value: Any, form: str) -> str:
         return f"{value:.2e}"
     text = f"{round(value, decimals) + 0.0:{',' * (',' in form)}.{decimals}f}"
     if name.lower() == "error" and value > 0 and not text.strip("0."):  # an error is never shown as none
-        return f"{value:.1e}"
+        return f"<{10**-decimals:.{decimals}f}"
     return text
 
 

@@ -109,7 +109,9 @@ class Scramble:
         return self._read[view]
 
 
-def rounds(calendar: Calendar, seed: int, paths: int | None) -> Iterator[Iterator[tuple[int, Scramble]]]:
+def rounds(
+    calendar: Calendar, seed: int, paths: int | None, first: int = _FIRST_SCRAMBLES
+) -> Iterator[Iterator[tuple[int, Scramble]]]:
     """The numbered scrambles between one look at the noise and the next. A given number of paths is one round."""
     size = scramble_size(paths or _MOST_PATHS, min(_SCRAMBLE, _MOST_CELLS // len(calendar.paths.steps)))
 
@@ -117,7 +119,7 @@ def rounds(calendar: Calendar, seed: int, paths: int | None) -> Iterator[Iterato
         rng = stream(seed, _PATHS_STREAM, len(calendar.month_ends), number)
         return number, Scramble(calendar, calendar.paths.draw(rng, size))
 
-    done, scrambles = 0, max(paths // size, FEWEST_SCRAMBLES) if paths else _FIRST_SCRAMBLES
+    done, scrambles = 0, max(paths // size, FEWEST_SCRAMBLES) if paths else first
     while done < scrambles:
         yield map(drawn, range(done, scrambles))
         done, scrambles = scrambles, scrambles if paths else min(math.ceil(scrambles * _GROWTH), _MOST_PATHS // size)

@@ -32,10 +32,8 @@ class _Policy:
         self.controls = controls_of(contract, calendar, assumptions, is_check)
 
     def add(self, scramble: Scramble) -> None:
-        projection = self.projection
-        projection.begin(scramble.count)
-        projection.advance(scramble.of(self.view), 0, projection.months)
-        self.scrambles.add(np.array(Totals.on_paths(projection.collect())), self.controls.on(scramble))
+        totals = Totals.on_paths(self.projection.along(scramble.of(self.view)))
+        self.scrambles.add(np.array(totals), self.controls.on(scramble))
 
 
 class _Product:

@@ -43,10 +43,8 @@ class Projected:
         """These policies' Totals, shaped (rows, totals, paths). `weights` are for their cash flows."""
         found = np.empty((len(rows), len(Totals._fields), PATHS))
         for place in sorted(range(len(rows)), key=lambda place: self._views[rows[place]]):
-            projection = self.projections[rows[place]]
-            projection.begin(PATHS, None if weights is None else {"weight": weights})
-            projection.advance(batch.of(self._views[rows[place]]), 0, projection.months)
-            found[place] = Totals.on_paths(projection.collect())
+            paths, state = batch.of(self._views[rows[place]]), None if weights is None else {"weight": weights}
+            found[place] = Totals.on_paths(self.projections[rows[place]].along(paths, state))
         return found
 
     def series(self, batch: Scramble) -> Floats:
