@@ -37,9 +37,9 @@ def failed(result):
 def spy(monkeypatch, owner, name, change=lambda found: found):
     calls, original = [], getattr(owner, name)
 
-    def spying(*arguments):
+    def spying(*arguments, **options):
         calls.append(arguments)
-        return change(original(*arguments))
+        return change(original(*arguments, **options))
 
     monkeypatch.setattr(owner, name, spying)
     return calls

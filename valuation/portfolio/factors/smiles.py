@@ -1,6 +1,5 @@
 """Puts at every strike on one sum, by LBSC at a few. Clock paths are added until they are precise."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import groupby
@@ -10,30 +9,17 @@ import numpy as np
 from models.core import Floats
 from models.draws import stream
 from scenarios.pricing_paths import PricingPaths
-from valuation.portfolio.factors.cubics import Axis, nearness
 from valuation.portfolio.factors.implied import implied_ratios
+from valuation.portfolio.factors.strikes import PLACES, Nodes, Precision, strikes_at
 from valuation.pricing.engine import Settings
-from valuation.pricing.factors.clock_sums import ClockPuts, Draw, Shares, Terms
+from valuation.pricing.factors.clock_sums import BANDS, ClockPuts, Draw, Shares, Terms
 from valuation.pricing.factors.scrambles import FEWEST_SCRAMBLES, scramble_size
 
 FEWEST_PATHS = 4096  # for a smile, which has many controls
 _SCRAMBLE = 1024  # paths
 _ROUNDS = (10, 15, 22, 32, 46, 68, 100, 150, 225)  # scrambles so far, at each look at the noise
 _CLOCK_STREAM = 3
-
-# A strike's place is asinh(deviations from the forward / _BEND), so that even places are closest at the money.
-_BEND = 1.5
-PLACES = np.linspace(-3.0, 3.0, 129)
-# Empirical: by the most months of a sum, the PLACES that are priced. A short sum's smile is sharp.
-_PRICED = {
-    2: slice(0, 120),
-    6: slice(0, 117, 3),
-    24: slice(4, 113, 6),
-    96: slice(15, 107, 7),
-    math.inf: slice(20, 93, 8),
-}
 _OF_SHARED_NOISE = 0.6  # what is left of it in the difference between two like smiles. Empirical
-_OF_GAP = 0.4  # a cubic's error, as a share of its gap from a quadratic. Empirical
 
 
 def gather(sums: list[ClockPuts], settings: Settings, too_noisy: Callable[[], list[ClockPuts]]) -> None:
@@ -53,36 +39,43 @@ def gather(sums: list[ClockPuts], settings: Settings, too_noisy: Callable[[], li
             break
 
 
-def places_of(log_strikes: Floats, deviations: Floats | float) -> Floats:
-    return np.clip(np.arcsinh(log_strikes / deviations / _BEND), PLACES[0], PLACES[-1])
+def trial_draw(paths: PricingPaths, mix: Shares, seed: int) -> Draw:
+    moves = paths.draw(stream(seed, _CLOCK_STREAM), _SCRAMBLE)
+    return Draw(paths, mix, moves.clock, moves)
 
 
 @dataclass(eq=False)
 class Smile:
-    """`deviation` is that of the sum's logarithm, to first order. Strikes are over its mean."""
+    """`deviation` is that of the sum's logarithm, to first order. Strikes are over its mean. The nodes are those that
+    suit the paths of a `trial`, or those of another smile."""
 
     paths: PricingPaths
     terms: Terms
     mix: Shares
     deviation: float
+    precision: Precision
+    trial: "Draw | Smile"
 
     def __post_init__(self) -> None:
-        months = 12 * self.paths.dates[len(self.terms.order)]
-        self._places = PLACES[next(priced for most, priced in _PRICED.items() if months < most + 0.5)]
-        strikes = np.exp(self.deviation * _BEND * np.sinh(self._places))
+        if isinstance(self.trial, Smile):
+            self._nodes: Nodes = self.trial._nodes
+        else:
+            bands, months = self.terms.banded(self.paths.steps, BANDS), 12 * self.paths.dates[len(self.terms.order)]
+            self._nodes = Nodes.by_trial(bands, self.trial, months, self.deviation, self.precision)
+        strikes = strikes_at(self._nodes.places, self.deviation)
         self.puts = ClockPuts(self.paths, self.terms, self.mix, strikes, corrected=True)
 
-    def is_noisy(self, of_value: float, of_forward: float) -> bool:
-        """Beyond these shares of a put and of the forward, or of a strike that is higher."""
+    def is_noisy(self) -> bool:
         found = self.puts.estimate()
-        return bool((found.noise > of_value * found.value + of_forward * np.maximum(self.puts.strikes, 1)).any())
+        return bool((found.noise > self.precision.allows(found.value, self.puts.strikes)).any())
 
     def ratios(self) -> Floats:
         """Shaped (PLACES, 3): the implied deviation over the first-order one, and its noise and its bias."""
-        priced = implied_ratios(self.puts, np.full(len(self._places), self.deviation))
-        cubic, quadratic = Axis.among(self._places, np.clip(PLACES, *self._places[[0, -1]])).spread(len(priced))
-        ratios, (noise, bias) = cubic @ priced[:, 0], (nearness(cubic) @ priced[:, 1:]).T
-        return np.column_stack([ratios, noise, bias + _OF_GAP * np.abs(quadratic @ priced[:, 0] - ratios)])
+        places = self._nodes.places
+        priced = implied_ratios(self.puts, np.full(len(places), self.deviation))
+        ratios, of_reading = self._nodes.read(priced[:, 0])
+        noise, bias = (np.interp(PLACES, places, errors) for errors in priced[:, 1:].T)
+        return np.column_stack([ratios, noise, bias + of_reading])
 
     def change_from(self, other: "Smile") -> Floats:
         """In the same form, for one of the same month on the same paths."""

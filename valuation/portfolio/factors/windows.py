@@ -8,7 +8,8 @@ import numpy as np
 from models.core import Floats
 from models.market import Market
 from products.blocks.windows import Priced, Window
-from valuation.portfolio.factors.smiles import FEWEST_PATHS, PLACES, Smile, gather, places_of
+from valuation.portfolio.factors.smiles import FEWEST_PATHS, Smile, gather, trial_draw
+from valuation.portfolio.factors.strikes import PLACES, Precision, places_of
 from valuation.pricing.deterministic.european import black_put
 from valuation.pricing.engine import Settings
 from valuation.pricing.factors.clock_sums import Shares
@@ -16,7 +17,7 @@ from valuation.pricing.factors.engines import on_average
 from valuation.pricing.factors.transform import european_puts
 
 _TRANSFORM_TOLERANCE = 1e-7
-_NOISE = 1.5e-5  # of the index. Two calls make a credit, at a participation that is usually near a half
+_PRECISION = Precision(0.0, 1.5e-5)  # two calls make a credit, at a participation that is usually near a half
 _LEAST_STRIKE, _LEAST_VARIANCE = 1e-9, 1e-16
 
 
@@ -29,12 +30,9 @@ def _smile(market: Market, times: bytes, paths: int | None, seed: int) -> tuple[
     variance = (
         market.own_variances(dates.dates) @ terms.exposures(shares) ** 2 + dates.steps @ (shares @ terms.loadings) ** 2
     )
-    smile = Smile(dates, terms, Shares(), float(np.sqrt(variance + _LEAST_VARIANCE)))
-    gather(
-        [smile.puts],
-        Settings(paths and max(paths, FEWEST_PATHS), seed),
-        lambda: [smile.puts] * smile.is_noisy(0.0, _NOISE),
-    )
+    deviation = float(np.sqrt(variance + _LEAST_VARIANCE))
+    smile = Smile(dates, terms, Shares(), deviation, _PRECISION, trial_draw(dates, Shares(), seed))
+    gather([smile.puts], Settings(paths and max(paths, FEWEST_PATHS), seed), lambda: [smile.puts] * smile.is_noisy())
     return mean, smile.deviation, smile.ratios()
 
 

@@ -12,16 +12,20 @@ from models.market import Market
 from products.blocks.strips import Mix, PutStrips
 from scenarios.pricing_paths import PricingPaths
 from valuation.portfolio.factors.cubics import Axis, interpolate, nearness
-from valuation.portfolio.factors.smiles import PLACES, places_of
 from valuation.portfolio.factors.standard.mixes import Lattice, layout
 from valuation.portfolio.factors.standard.shapes import LEAST, Shape, shapes_of, usual_deposits
 from valuation.portfolio.factors.standard.tables import STARTS, STOPS_SHORT, month_nodes, priced_tables
+from valuation.portfolio.factors.strikes import PLACES, places_of
 from valuation.pricing.deterministic.european import black_put
 from valuation.pricing.engine import Settings
 from valuation.pricing.factors.clock_sums import Shares
 
 # A policy's error, as shares of its net and its gross gaps. Empirical, against tables of the policies' own.
 _OF_GAP, _OF_GAPS = 0.7, 0.1
+# No standard fund has a few large deposits. They move a ratio by about this times their share squared times its range
+# near the money. Empirical too.
+_OF_LUMPS = 0.3
+_NEAR_THE_MONEY = slice(*np.searchsorted(PLACES, [-0.65, 0.65]))
 
 
 def _error(noise: Floats, bias: Floats, net_gap: Floats, gross_gap: Floats, mismatch: Floats) -> Floats:
@@ -105,7 +109,7 @@ class StandardFunds:
         """By each pair of powers. The mean of a power is that power of what is to come, times the share of the time
         that deposits last, times a constant."""
         usual = shapes_of(usual_deposits(self.paths)[None], Mix(*np.ones((2, 1))), self.paths)
-        pairs = enumerate(zip(shape[1:], usual[1:]), 1)
+        pairs = enumerate(zip(shape.powers, usual.powers), 1)
         means = [
             np.maximum(own / np.maximum(of_usual[0, months], LEAST), LEAST**power) for power, (own, of_usual) in pairs
         ]
@@ -123,7 +127,9 @@ class StandardFunds:
             without_deposits = interpolate(tables[0], by_month, alone, by_strike)[0]
             own, other = (match.read(tables, by_month, by_strike, without_deposits) for match in matches)
             gap = quadratic * (own.value + own.gap) - cubic * own.value
-            mismatch = own.mismatch + np.abs(other.value - own.value)
+            skews = np.ptp(tables[0, :, -1, _NEAR_THE_MONEY, 0], axis=1)
+            of_lumps = _OF_LUMPS * shape.lump**2 * skews[by_month.first + (len(skews) > 1)]
+            mismatch = np.maximum(own.mismatch + np.abs(other.value - own.value), of_lumps)
             found += cubic * own.value, near * own.noise, near * own.bias, gap, near * mismatch
         return _Ratios(*found)
 

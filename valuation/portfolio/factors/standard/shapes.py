@@ -16,12 +16,18 @@ LEAST = 1e-16
 
 
 class Shape(NamedTuple):
-    """At each month's end: the log fund's deviation, and the means so far of three powers of the share to come."""
+    """At each month's end: the log fund's deviation, the means so far of three powers of the share to come, and the
+    usual deposit's share of the fund."""
 
     deviation: Floats
     mean: Floats
     square: Floats
     cube: Floats
+    lump: Floats
+
+    @property
+    def powers(self) -> tuple[Floats, ...]:
+        return self.mean, self.square, self.cube
 
 
 @kernel(error_model="numpy")
@@ -31,9 +37,9 @@ def _shapes(units: Floats, equity: Floats, loadings: Floats, own: Floats, of_cas
     A month's W adds `of_cash[0]` of itself to that month's interest, `of_cash[1]` to the next, and `fading` times as
     much to each later one. So a fund's variance follows from its covariance with the next month's interest.
     """
-    shape = Shape(np.empty(units.shape), np.empty(units.shape), np.empty(units.shape), np.empty(units.shape))
+    deviation, mean, square, cube, lump = np.empty((5, *units.shape))
     for row in range(units.shape[0]):
-        held = total = squares = cubes = variance = covariance = of_interest = 0.0
+        held = total = squares = cubes = lumps = variance = covariance = of_interest = 0.0
         at_once = loadings[row] + of_cash[0]
         for month in range(units.shape[1]):
             paid = units[row, month]  # which was still to come in every earlier month
@@ -43,11 +49,13 @@ def _shapes(units: Floats, equity: Floats, loadings: Floats, own: Floats, of_cas
             covariance = fading * (covariance + held * of_interest) + held * at_once * of_cash[1] / 12
             of_interest = fading**2 * of_interest + of_cash[1] ** 2 / 12
             scale = 1 / held if held > 0 else 0.0
-            shape.deviation[row, month] = math.sqrt(max(variance * scale**2, LEAST))
-            shape.mean[row, month] = total * scale / (month + 1)
-            shape.square[row, month] = squares * scale**2 / (month + 1)
-            shape.cube[row, month] = cubes * scale**3 / (month + 1)
-    return shape
+            deviation[row, month] = math.sqrt(max(variance * scale**2, LEAST))
+            mean[row, month] = total * scale / (month + 1)
+            square[row, month] = squares * scale**2 / (month + 1)
+            cube[row, month] = cubes * scale**3 / (month + 1)
+            lumps += paid**2 * (month > 0)
+            lump[row, month] = lumps * scale / max(held - units[row, 0], LEAST)
+    return Shape(deviation, mean, square, cube, lump)
 
 
 def shapes_of(units: Floats, mix: Mix, paths: PricingPaths) -> Shape:

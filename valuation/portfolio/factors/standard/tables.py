@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
 
@@ -12,10 +12,11 @@ from products.blocks.strips import Mix
 from scenarios.pricing_paths import PricingPaths
 from valuation.portfolio.factors.accuracy import OF_MONEY, OF_OPTION
 from valuation.portfolio.factors.funds import Funds
-from valuation.portfolio.factors.smiles import PLACES, Smile, gather
+from valuation.portfolio.factors.smiles import Smile, gather, trial_draw
 from valuation.portfolio.factors.standard.shapes import LEAST, shapes_of, usual_deposits
+from valuation.portfolio.factors.strikes import PLACES, Precision
 from valuation.pricing.engine import Settings
-from valuation.pricing.factors.clock_sums import ClockPuts, Shares
+from valuation.pricing.factors.clock_sums import ClockPuts, Draw, Shares
 from valuation.workers import Workers
 
 _EVERY_MONTH_TO, _MONTH_RATIO = 4, 1.55  # smiles are priced at each of the first months, and then at this ratio
@@ -31,38 +32,38 @@ def month_nodes(months: int) -> Ints:
     return np.unique(ends[ends <= months]).astype(np.intp) - 1
 
 
-def _smile(paths: PricingPaths, mix: Shares, month: int, start: float, length: float) -> Smile:
+def _smile(
+    paths: PricingPaths, mix: Shares, least_lapse: float, month: int, start: float, length: float, trial: Draw | Smile
+) -> Smile:
     """Of the standard fund with this `start`, whose deposits last for this share of the time."""
     so_far, ends = np.cumsum(usual_deposits(paths)[: month + 1]), np.arange(month + 1)
     deposits = (1 - start) * np.diff(np.interp(ends / length, ends, so_far), prepend=0.0) / max(so_far[-1], LEAST)
-    shape = shapes_of(np.append(start, deposits[1:])[None], Mix(*np.array([mix]).T), paths)
-    return Smile(paths, Funds(paths, deposits, mix).terms(month, start), mix, shape.deviation[0, -1])
+    deviation = shapes_of(np.append(start, deposits[1:])[None], Mix(*np.array([mix]).T), paths).deviation[0, -1]
+    staying = max((1 - least_lapse) ** ((month + 1) / 12), LEAST)  # few are left to be paid a late put
+    precision = Precision(_NOISE_SHARE * OF_OPTION, _NOISE_SHARE * OF_MONEY / staying)
+    return Smile(paths, Funds(paths, deposits, mix).terms(month, start), mix, deviation, precision, trial)
 
 
 def _table(market: Market, settings: Settings, least_lapse: float, part: tuple[Shares, Ints]) -> Floats:
     """Shaped (2, months, starts, places, 3): each smile's ratios, and their change if the deposits stop short. That is
     a small difference on the same paths, so the first of them serve for it."""
     mix, months = part[0], part[1].tolist()
-    smile = cache(partial(_smile, PricingPaths(market, np.arange(months[-1] + 2) / 12), mix))
-    running, stopping = (
-        [
-            smile(month, start, length) if month and start < 1 else smile(month, 1.0, 1.0)
-            for month in months
-            for start in STARTS
-        ]
-        for length in (1.0, 1 - STOPS_SHORT)
-    )
+    paths = PricingPaths(market, np.arange(months[-1] + 2) / 12)
+    smile, trial = partial(_smile, paths, mix, least_lapse), trial_draw(paths, mix, settings.seed)
+    running, stopping = list[Smile](), list[Smile]()
+    for month in months:
+        without_deposits = smile(month, 1.0, 1.0, trial)
+        for start in STARTS:
+            has_deposits = month > 0 and start < 1
+            running.append(smile(month, start, 1.0, trial) if has_deposits else without_deposits)
+            stopping.append(smile(month, start, 1 - STOPS_SHORT, running[-1]) if has_deposits else without_deposits)
     noisy = list(dict.fromkeys(running))
     changes: list[Floats] = []
-
-    def is_noisy(smile: Smile) -> bool:
-        staying = max((1 - least_lapse) ** (smile.puts.steps / 12), LEAST)  # few are left to be paid a late put
-        return smile.is_noisy(_NOISE_SHARE * OF_OPTION, _NOISE_SHARE * OF_MONEY / staying)
 
     def too_noisy() -> list[ClockPuts]:
         if not changes:
             changes.extend(short.change_from(whole) for whole, short in zip(running, stopping, strict=True))
-        noisy[:] = filter(is_noisy, noisy)
+        noisy[:] = filter(Smile.is_noisy, noisy)
         return [each.puts for each in noisy]
 
     gather([each.puts for each in dict.fromkeys(running + stopping)], settings, too_noisy)
