@@ -59,7 +59,7 @@ def beside_choi() -> Iterator[str]:
 
 def lbsc() -> Iterator[str]:
     with threadpool_limits(1):
-        bound, plain = (seconds(lambda name=name: _asian(10, 120, _TABLE_1, name, 2**17), 3) for name in ("lbsc", "mc"))  # type: ignore[misc]
+        bound, plain = (seconds(lambda name=name: _asian(10, 120, _TABLE_1, name, 2**17), 3) for name in ("lbsc", "mc"))
     yield (
         f"120-date VG path: lbsc {1e6 * bound / 2**17:.1f} µs, mc {1e6 * plain / 2**17:.1f} µs: "
         f"{bound / plain:.2f}× (target at most 2×)"
@@ -90,7 +90,7 @@ def beside_quantlib() -> Iterator[str]:
         with threadpool_limits(1):
             ours = (
                 250 * 20 * paths / seconds(lambda n=threads: _asian(250 / 365, 250, _LOGNORMAL, "mc", 20 * paths, n), 3)
-            )  # type: ignore[misc]
+            )
         yield (
             f"path steps a second: QuantLib {rate / 1e6:.1f}m, mc on {threads} thread(s) {ours / 1e6:.0f}m: "
             f"{ours / rate:.1f}× (target 25×)"

@@ -85,10 +85,6 @@ class DynamicLapse:
     low: float = 0.5
     high: float = 1.0
 
-    def factor(self, moneyness: Floats) -> Floats:
-        """Of guarantee / fund."""
-        return np.clip(1 - self.slope * (moneyness - self.threshold), self.low, self.high)
-
 
 @dataclass(frozen=True)
 class Assumptions:

@@ -48,6 +48,9 @@ class PointToPoint(MinimumValue, Averaged, Linked):
     def limits(self) -> tuple[Floats, Floats]:
         return self.term_floor, self.term_cap
 
+    def cap_for(self, credit: Floats) -> Floats:
+        return (1 + credit) ** (12 / self.term) - 1
+
     def reviewed(self, review: Review) -> Self:
         is_final, is_highest = self.takes_final_level, self.design == Design.HIGH_WATER
         review.reject(~is_final & (self.term % 12 > 0), "term_months", "this design needs a term of whole years")

@@ -1,1 +1,1 @@
-"""Real-world paths, stresses and risk measures."""
+"""Real-world and risk-neutral paths, stresses and risk measures."""

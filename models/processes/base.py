@@ -1,4 +1,4 @@
-"""What a process must provide: its cumulant function, domain and sampler."""
+"""What a process must provide: its cumulant, its domain, and how it scales and tilts."""
 
 import math
 from abc import ABC, abstractmethod

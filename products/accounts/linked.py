@@ -120,12 +120,16 @@ class Linked(IndexedAccount):
         reason = "a trigger_rate on a highest level or a monthly sum"
         return super().obstacles(assumptions) | {reason: self._triggers_off_a_mean()}
 
+    def cap_for(self, credit: Floats) -> Floats:
+        """The `cap` that stops a period's credit at this."""
+        return credit
+
     def reducible(self) -> Self:
-        """A steep call spread stands in for the digital."""
+        """A call spread stands in for the digital."""
         rows, nearest = self._triggers_off_a_mean(), super().reducible()
         return replace(
             nearest,
             trigger_rate=np.where(rows, np.nan, nearest.trigger_rate),
             participation=np.where(rows, np.maximum(self.participation, 1.0), nearest.participation),
-            cap=np.where(rows, np.fmin(self.trigger_rate, self.cap).clip(self.floor), nearest.cap),
+            cap=np.where(rows, np.fmin(self.cap_for(self.trigger_rate), self.cap).clip(self.floor), nearest.cap),
         )

@@ -104,8 +104,9 @@ class Premiums(Account):
 
     def reviewed(self, review: Review) -> Self:
         is_regular, is_new = self.premium_frequency > 0, self.duration == 0
-        is_due = (self.premium > 0) & np.where(is_regular, self.duration < self.premium_end, is_new)
-        smallest = self.premium * np.minimum(1 + self.premium_growth, 1) ** (is_regular * self.remaining / 12)
+        is_due = (self.premium > 0) & np.where(is_regular, self._has_dates_from(0), is_new)
+        anniversaries = is_regular * np.maximum((self.premium_end - 1) // 12 - self.duration // 12, 0)
+        smallest = self.premium * np.minimum(1 + self.premium_growth, 1) ** anniversaries
         review.reject(
             is_due & (smallest * (1 - self.premium_load) < self.fixed_cost - _ROUNDING),
             "fixed_cost",

@@ -135,6 +135,9 @@ class Credits(ByPolicy):
         _, first, places = np.unique(self.credit.terms(), axis=0, return_index=True, return_inverse=True)
         return self.credit[first], places.ravel()
 
+    def _current_excess(self, calls: WindowCalls) -> Priced:
+        return self.credit.above(self.credit.least, self.calls_for(0, calls))
+
     def _later_excess(self, calls: WindowCalls, count: int) -> Floats:
         """The credits above the least after the current one, and their errors, shaped (2, policies, count - 1)."""
         (distinct, places), second = self._distinct_credits, self.start_of(1)
@@ -154,7 +157,7 @@ class Credits(ByPolicy):
         for rows, alike in self._on_the_same_dates:
             count = counts[rows].max()
             if count:
-                excess[rows, 0], errors[rows, 0] = alike.credit.above(alike.credit.least, alike.calls_for(0, calls))
+                excess[rows, 0], errors[rows, 0] = alike._current_excess(calls)
             if count > 1:
                 excess[rows, 1:count], errors[rows, 1:count] = alike._later_excess(calls, count)
         return Priced(self.credit.least[:, None] + excess, errors)
@@ -178,7 +181,7 @@ class Credits(ByPolicy):
         """The mean of the current period's credit."""
         excess, errors = np.zeros((2, len(self)))
         for rows, alike in self._on_the_same_dates:
-            excess[rows], errors[rows] = alike.credit.above(alike.credit.least, alike.calls_for(0, calls))
+            excess[rows], errors[rows] = alike._current_excess(calls)
         return Priced(self.credit.least + excess, errors)
 
     def market_value(self, calls: WindowCalls, curve: Curve) -> Floats:

@@ -23,7 +23,7 @@ State = Mapping[str, Floats]  # a projection's state by name, with one entry a p
 
 
 class Form(IntEnum):
-    """What a policy reduces to."""
+    """What a policy reduces to. The order matters: a guarantee raises a policy's form by taking the greater."""
 
     PUTS = 0  # strips of puts on a fund that is linear in the asset
     CHAINS = 1  # chains of one state
@@ -299,12 +299,13 @@ class Contracts(ByPolicy):
         """The same contracts, whose option value is what the insurer pays beyond their own fund."""
         return self
 
-    # Stresses.
-
     @property
     def has_options(self) -> Bools:
-        """Whether the insurer may have to pay much more than the fund."""
+        """Whether the insurer may have to pay much more than the fund. It also switches on a fund's dynamic lapse,
+        which follows `policy.promised`."""
         return ~self.nowhere()
+
+    # Stresses.
 
     @property
     def pays_premiums(self) -> Bools:

@@ -41,7 +41,7 @@ class Stage(IntEnum):
     REDUCTION = auto()  # sets `share_left` and `deducted`, from that
     DRAW = auto()  # pays it
     ADJUSTMENT = auto()  # applies those two to the guaranteed amounts
-    BEHAVIOUR = auto()  # sets `lapse_rate`
+    BEHAVIOUR = auto()  # sets `lapse_rate`, and `may_lapse`, which is 0 to stop lapses
     EXITS = auto()  # sets `dying`, `lapsing` and `maturing`
     BENEFITS = auto()  # pays them
     ANNIVERSARY = auto()

@@ -53,10 +53,6 @@ class GuaranteedAmounts(BenefitBases, Fund):
     def grows_from_nothing(self) -> Bools:
         return super().grows_from_nothing | (self.guarantee_basis != GuaranteeBasis.FIXED)
 
-    @property
-    def monthly_roll_up(self) -> Floats:
-        return (1 + self.guaranteed_rate) ** (1 / 12)
-
     def reviewed(self, review: Review) -> Self:
         review.warn(
             (~self.has_amount & self.grows_from_nothing) | (~self.has_guarantee & (self.guaranteed_rate != 0)),

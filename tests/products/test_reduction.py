@@ -139,3 +139,23 @@ def test_an_empty_fund_is_paid_its_whole_guarantee_and_a_count_of_zero_nothing()
     result = valuation.value(annuity(count=0), full_basis(), greeks=True)
     assert not result.table.select_dtypes("number").to_numpy().any()
     assert result.summary["checks_passed"]
+
+
+@pytest.mark.parametrize("sigma", [1e-3, 1e-6])
+def test_a_mixed_fund_in_a_calm_market_has_its_intrinsic_value(sigma):
+    policy = annuity(term_months=24, premium=5, premium_frequency=12, maturity_guarantee=300, equity_share=0.5)
+    found = values(policy, bare_basis(f"gbm(sigma={sigma})")).iloc[0]
+    assert found["option_value"] == pytest.approx(found["intrinsic_value"], rel=1e-6)
+
+
+def test_a_falling_premium_need_cover_its_fixed_cost_only_while_it_is_paid():
+    policy = annuity(term_months=360, premium=100, premium_frequency=1, premium_growth=-0.1, premium_term_months=24)
+    assert values(policy.assign(fixed_cost=5), bare_basis(rate=0))["pv_premiums"].item() == pytest.approx(190)
+
+
+def test_a_unit_for_all_rates_leaves_index_levels_alone():
+    in_percent = ratchet(participation=50, floor=1, cap=8, duration_months=6, index_ratio=1.05)
+    found = values(in_percent, bare_basis(units={"rates": "percent"}))["option_value"].item()
+    assert found == pytest.approx(
+        values(ratchet(duration_months=6, index_ratio=1.05), bare_basis())["option_value"].item()
+    )

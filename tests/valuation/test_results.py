@@ -39,5 +39,6 @@ def test_every_public_result_has_its_sheets():
 def test_the_amounts_of_a_column_share_one_format():
     measures = {"policies": 3, "bel": 53107.4, "gamma": 1981.81, "vega": -0.2, "error": 0.0345, "solvency_ratio": 1.52}
     assert [row[1] for row in as_text(figures(measures))[1:]] == ["3", "53,107", "1,982", "0", "<1", "152%"]
+    assert as_text(figures({"bel": 110.0, "Loss: Volatility +5 points": 3.2}))[2][1] == "3.20"
     table = pd.DataFrame({"month": [1, 2], "fund_value": [250.0, 3.14159], "cap": [0.07, None]})
     assert as_text(table)[1:] == [["1", "250.00", "7.00%"], ["2", "3.14", ""]]

@@ -39,6 +39,7 @@ def _stop_on_problems(run: Run, read: OptionsTable, skip_invalid: bool) -> None:
         reading.finish()
     if reading.problems:
         run.extras["rejects"] = pd.DataFrame(map(asdict, reading.problems)).drop(columns="cell")
+        run.notes[:] = [note for note in run.notes if not note.endswith(" invalid rows were skipped")]  # fewer, before
         run.take({}, [f"{read.table.bad.sum():,} invalid rows were skipped"])
 
 

@@ -64,7 +64,8 @@ def generate_scenarios(
 ) -> pd.DataFrame:
     """Real-world scenarios in the layout of a scenario file, as `risk` and `alm` draw them with this seed."""
     with running("scenarios", seed) as run:
-        resolved = load_basis(basis, Reading())
+        resolved = load_basis(basis, reading := Reading())
+        run.take(reading.sources, reading.notes)
         return scenario_frame(
             scenarios_for(run, resolved, scenarios, None, whole("years", years, 1, MAX_YEARS), scenarios, _FRAME_BYTES)
         )
@@ -73,7 +74,8 @@ def generate_scenarios(
 def martingale_test(scenarios: Source, basis: BasisSource, *, dialect: Dialect | None = None) -> pd.DataFrame:
     """By month, the mean discounted total-return index, which is 1 for a market-consistent set."""
     with running("martingale_test") as run:
-        resolved = load_basis(basis, Reading(dialect or Dialect()))
+        resolved = load_basis(basis, reading := Reading(dialect or Dialect()))
+        run.take(reading.sources, reading.notes)
         return pd.DataFrame(
             risk_measures.martingale_test(scenarios_for(run, resolved, None, scenarios, None, 0), resolved.curve)
         )

@@ -79,8 +79,6 @@ def fit_with_factors(name: str, quotes: pd.DataFrame, held: Factors, activity: b
     best = min((optimize.least_squares(misses, x, slopes, **options) for x in family.starts), key=lambda fit: fit.cost)
     fitted = market(best.x)
     fit = judged_fit(fitted.process, market_puts(fitted, targets.years, targets.strikes), quotes, family, best.x)
-    if len(quotes) <= len(best.x):
-        fit.faults.append(f"{len(quotes)} quotes cannot identify {len(best.x)} parameters")
     if activity and (speed := fitted.factors.activity) and speed.reversion * targets.years.max() < 1:
         fit.faults.append(
             f"the quotes end before the activity reverts, so the long-run volatility of "

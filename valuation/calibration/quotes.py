@@ -144,6 +144,8 @@ def judged_fit(process: Process, puts: Floats, quotes: pd.DataFrame, family: Fam
     statistics = {"volatility_rmse": error, "largest_volatility_error": float(np.abs(gaps).max())}
     statistics |= {"volatility": process.volatility, "parameters": len(x)}
     faults = boundary_faults(family, x)
+    if len(quotes) <= len(x):
+        faults.append(f"{len(quotes)} quotes cannot identify {len(x)} parameters")
     if error > _POOR:
         faults.append(
             f"the fit is poor: it misses implied volatilities by {100 * error:.1f} points; "

@@ -89,14 +89,12 @@ class Steps:
     def positions(self) -> dict[str, Position]:
         """After each step, in order."""
         matching, (opening, first), (closing, last) = self.matching, self.opening, self.closing
-        whole, aged = (
-            matching.placed(closing, matching.of_closing),
-            matching.placed(*aged_book(opening, first, self.months)),
-        )
+        whole = self._on_opening_lives(matching.placed(closing, matching.of_closing))
+        aged = matching.placed(*aged_book(opening, first, self.months))
         in_force, later = counts(whole), first.after(self.months)
         left = _held(aged, np.isin(np.arange(len(matching)), matching.of_closing))
         left = left.changed(lambda contracts: replace(contracts, count=in_force[contracts.row]))
-        continuing = self._on_opening_lives(_held(whole, ~matching.is_new))
+        continuing = _held(whole, ~matching.is_new)
         renamed = _with_closing_sets(later.assumptions, last.assumptions)
         with_expenses = replace(later, assumptions=last.assumptions)
         return {

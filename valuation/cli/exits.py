@@ -2,6 +2,7 @@
 
 import os
 import sys
+import traceback
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -60,6 +61,8 @@ def _explain(error: Exception) -> str:
 
 def say_failure(error: Exception) -> None:
     if not isinstance(error, InputError):
+        if os.environ.get("FLOORLINE_DEBUG"):
+            traceback.print_exception(error)
         say(f"error: {_explain(error)}")
         return
     for note in error.notes:

@@ -58,10 +58,14 @@ class Button:
             ["a problem", p.sheet or Path(p.file).name, p.cell, p.row, p.column, p.value, p.message] for p in problems
         ]
         rows += [["a warning", *[None] * 5, note] for note in notes]
+        name = self._problems_sheet()
+        self.screen.replace_sheet(name, [_PROBLEM_HEADER, *rows[:50_000]] if rows else [], show=bool(problems))
+
+    def _problems_sheet(self) -> str:
         name = PROBLEMS_SHEET
         while self._is_the_users_own(name):
             name = f"Floorline {name}"
-        self.screen.replace_sheet(name, [_PROBLEM_HEADER, *rows[:50_000]] if rows else [], show=bool(problems))
+        return name
 
     def _is_the_users_own(self, name: str) -> bool:
         """Excel ignores case in the names of sheets."""
@@ -103,7 +107,7 @@ class Button:
             name, result = self._run()
             report = result.save(self._report_path(name))
         except InputError as error:
-            self._beside(STATUS, f"Not run: {len(error.problems):,} problem(s); see the {PROBLEMS_SHEET} sheet")
+            self._beside(STATUS, f"Not run: {len(error.problems):,} problem(s); see the {self._problems_sheet()} sheet")
             self._show_problems(error.problems, error.notes)
             return None
         except BaseException as error:
@@ -116,7 +120,7 @@ class Button:
         verdict = (
             f"; CHECK FAILED: {'; '.join(failed)}"
             if len(failed)
-            else f"; see the warnings on the {PROBLEMS_SHEET} sheet"
+            else f"; see the warnings on the {self._problems_sheet()} sheet"
             if result.notes
             else ""
         )

@@ -24,7 +24,7 @@ def _stamp(path: Path) -> tuple[int, int, int] | None:
 
 
 def saves(path: Path) -> Iterator[None]:
-    """Stops at once, and then after each save, once the file has been still for a look. A save that comes while the
+    """Yields at once, and then after each save, once the file has been still for a look. A save that comes while the
     caller is busy is not lost."""
     taken = last = None
     while True:

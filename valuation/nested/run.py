@@ -37,11 +37,11 @@ _STILL_RATES = 5e-4  # the reach of the shifts; a projection's trials move them 
 _SCALE_NODES = {0.0: 3, 0.25: 5, 0.9: 7}  # of a smile, by their reach. Empirical
 
 
-def _chain_pieces(products: list[Contracts], segments: Ints, size: int) -> Iterator[Piece]:
+def _chain_pieces(products: list[Contracts], segments: Ints) -> Iterator[Piece]:
     for contracts in products:
         for rows in groups(segments[contracts.row], *contracts.mix()):
             rows = rows[np.argsort(contracts.remaining[rows], kind="stable")]
-            for some in np.array_split(rows, math.ceil(len(rows) / size)):
+            for some in np.array_split(rows, math.ceil(len(rows) / _CHAINS_A_PIECE)):
                 yield ChainPiece(int(segments[contracts.row[some[0]]]), contracts[some])
 
 
@@ -94,7 +94,7 @@ class NestedRun:
         )
         pieces = [
             *regression_pieces(revalued_by(Method.REGRESSION), segments),
-            *_chain_pieces(revalued_by(Method.RECURSION), segments, _CHAINS_A_PIECE),
+            *_chain_pieces(revalued_by(Method.RECURSION), segments),
             *credits.pieces(smiles[len(funds.wanted) :], axis),
             *funds.pieces(smiles[: len(funds.wanted)], axis),
         ]

@@ -1,4 +1,4 @@
-"""How a book is cut into parts. They depend on the book alone, so results are the same on any number of threads."""
+"""How a book is cut into parts. They do not depend on the number of threads, so neither do results."""
 
 import math
 from collections.abc import Iterator
@@ -18,7 +18,7 @@ from valuation.workers import Parts
 
 _CELLS = 400_000  # policies × months in a part, which bounds its memory
 _ENOUGH_CELLS = 100_000  # past these a part ends where no table would be priced twice
-_CHAINED_CELLS = 30_000  # the same for chains, whose many arrays then stay in the processor's cache
+_CHAINED_CELLS = 30_000  # in a part of chains, whose many arrays then stay in the processor's cache
 _STANDARD_CELLS = 150_000  # the same where standard funds are read
 _LED_CELLS = 200_000  # the same for policies that follow leaders, whom each part projects again
 _CREDITED_CELLS = 150_000  # the same for policies that share one simulation of their credits

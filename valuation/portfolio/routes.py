@@ -38,13 +38,16 @@ _PROGRESS_POINTS = (1024, 512)  # the grids of a put on an account, whose gap is
 
 
 class Route(IntEnum):
+    """The order matters: routes up to CLOCK share tables, those from SHARED_CREDITS are simulated, and those from
+    CONTROLLED are projected policy by policy."""
+
     BLOCKS = 0  # calls and puts on averages, which any engine can price
     MIXED_BLOCKS = 1  # puts on a fund that is not all equity: `fourier` only
     CLOCK = 2  # puts on any fund, by LBSC on tables
     STANDARD_FUNDS = 3  # the same with factors, on smiles that the whole book shares
     CHAINS = 4  # funds of one state, by the forward recursion: `fourier` only
-    RECURSION = 5  # highest levels, digitals and puts on an account: `fourier` only
-    FORWARD = 6  # projection along the one path that a fund without equity can take
+    RECURSION = 5  # highest levels, capped sums, digitals and puts on an account: `fourier` only
+    FORWARD = 6  # projection along the one path that there is without equity or volatility
     SHARED_CREDITS = 7  # credits with factors, on one simulation for each set of dates and terms
     LED = 8  # projection with factors, with some of the book's own policies as the controls
     CONTROLLED = 9  # projection, with a similar contract that reduces as its control

@@ -98,6 +98,11 @@ def along_forward_path(contracts: Contracts, assumptions: Assumptions, market: M
     return Valued(flows, intrinsic, np.zeros(len(contracts)), "mc", in_force=in_force)
 
 
+def money_of(contracts: Contracts, forward: Valued, market: Market) -> Floats:
+    """Each policy's fund and future premiums, by which its precision is judged."""
+    return contracts.fund_value + present_values(forward.flows, market.curve)["premiums"]
+
+
 class _Regression:
     """One policy's running cross moments of 1, its Totals, and its controls less their known means."""
 
@@ -198,7 +203,7 @@ def simulate(
     forward, projections = along_forward_path(contracts, assumptions, market), projections_of(contracts, assumptions)
     twins = projections_of(control.contracts, assumptions.static()) if control else []
     known = control.means(market) if control else np.zeros((len(contracts), 0))
-    money = contracts.fund_value + present_values(forward.flows, market.curve)["premiums"]
+    money = money_of(contracts, forward, market)
     paths = _most_paths(settings, control, is_adaptive)
     size = min(_CHUNK, _MOST_FIXINGS_AT_ONCE // int(contracts.readings().fixings[0]))
     regressions = [_Regression(known.shape[1]) for _ in projections]

@@ -1,7 +1,7 @@
 """Projection of funds on Sobol paths, in a market without factors.
 
-The controls are a similar contract that reduces, and the stand-ins of a market with factors. Only a process with a
-clock is smooth enough in its normal scores to gain by it.
+Sobol points steer the slowest waves of each path. The controls are a similar contract that reduces, and options on
+log-linear stand-ins. Only a process with a clock is smooth enough in its normal scores to gain by it.
 """
 
 import numpy as np
@@ -12,8 +12,8 @@ from products.contract.contracts import Contracts
 from products.contract.projection import projections_of
 from valuation.portfolio.factors.controls import controls_of
 from valuation.portfolio.factors.paths import Calendar, rounds
-from valuation.portfolio.simulation import Control, Sample, Totals, along_forward_path, are_rough, from_sample
-from valuation.portfolio.valued import Valued, present_values
+from valuation.portfolio.simulation import Control, Sample, Totals, along_forward_path, are_rough, from_sample, money_of
+from valuation.portfolio.valued import Valued
 from valuation.portfolio.views import views_of
 from valuation.pricing.factors.scrambles import Scrambles
 
@@ -24,7 +24,7 @@ def steer(contracts: Contracts, assumptions: Assumptions, market: Market, seed: 
     """It goes on until each policy is precise."""
     calendar, views = Calendar(market, len(contracts.months)), views_of(contracts)
     forward, known = along_forward_path(contracts, assumptions, market), control.means(market)
-    money = contracts.fund_value + present_values(forward.flows, market.curve)["premiums"]
+    money = money_of(contracts, forward, market)
     projections, twins = projections_of(contracts, assumptions), projections_of(control.contracts, assumptions.static())
     stand_ins = [controls_of(each.contract, calendar, assumptions) for each in projections]
     gathered, sizes = [Scrambles() for _ in projections], np.abs(known).max(axis=1) + money + 1e-100

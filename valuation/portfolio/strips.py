@@ -187,7 +187,7 @@ def on_held_grids(cases: Sequence[tuple[PutStrips, Market]], money: Floats, tigh
 
 
 def engine_strips(strips: PutStrips, market: Market, engine: str, settings: Settings) -> tuple[Floats, Floats]:
-    """The same, block by block with any engine. Errors are added, since blocks share their random numbers."""
+    """As `fourier_strips`, block by block with any engine. Errors add up: blocks share their random numbers."""
     puts, errors = strips.intrinsic(), np.zeros(len(strips.units))
     for policy in range(len(errors)):
         for floor, month, option in strips.options(policy):

@@ -1,6 +1,5 @@
 """From expected cash flows to the result columns."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,11 +13,6 @@ OF_OPTION, OF_MONEY = 1e-4, 1e-5  # the accuracy standard: these shares of the o
 
 def _discounted(name: str, flow: Floats, discount: Floats) -> Floats:
     return flow @ (discount[:-1] if name in AT_START else discount[1:])
-
-
-def present_value(flows: Flows, signs: Mapping[str, int], discount: Floats) -> Floats:
-    """Of a signed sum of flows. `discount` is at each month's start and the last one's end."""
-    return np.sum([signs[name] * _discounted(name, flows[name], discount) for name in signs if name in flows], axis=0)
 
 
 def present_values(flows: Flows, curve: Curve) -> dict[str, Floats]:
@@ -40,7 +34,7 @@ class Valued:
     intrinsic: Floats
     error: Floats
     engine: str
-    premiums: Floats | None = None  # all that are still to come, undiscounted
+    premiums: Floats | None = None  # all that are still to come; if None, their present value stands in
     in_force: Floats | None = None  # by month, where lapses may depend on the path
 
     def columns(self, curve: Curve) -> dict[str, Floats]:

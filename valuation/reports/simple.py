@@ -54,7 +54,7 @@ def write_validation(report: Report, result: Validation) -> None:
     write_verdict(page, result, 8)
     page.text(
         "Precision is a figure's 95% half-width or its rounding. "
-        "A printed figure is called wrong if it lies beyond twice that from the recomputed one.",
+        "A printed figure is called wrong if it lies beyond twice that, plus four times our error, from ours.",
         8,
     )
     page.gap()

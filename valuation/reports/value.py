@@ -7,7 +7,7 @@ from valuation.reports.closing import basis_line, write_verdict
 from valuation.reports.pages import GREY, RULED, Formula, Page, Range, Report
 from valuation.reports.risk import risk_front_page, write_risk_charts
 from valuation.reports.scenario_tests import tests_page, write_scenario_tests
-from valuation.results.columns import GREEKS, VALUE_COLUMNS
+from valuation.results.columns import GREEKS, VALUE_COLUMNS, WHERE_PRESENT
 from valuation.results.labels import label, number_format
 from valuation.results.value import SET_FIGURES, Valuation
 
@@ -126,7 +126,9 @@ def write_valuation(report: Report, result: Valuation) -> None:
     )
 
     table = result.table.assign(product=result.table["product"].map(label))
-    amounts = [name for name in ("count", "fund_value", *VALUE_COLUMNS, *GREEKS, "error") if name in table]
+    amounts = [
+        name for name in ("count", "fund_value", *VALUE_COLUMNS, *WHERE_PRESENT, *GREEKS, "error") if name in table
+    ]
     grouped = table.groupby(["product", "plan"])
     groups = grouped[amounts].sum().reset_index()
     groups["group"] = groups.index + 1

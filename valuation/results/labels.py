@@ -35,7 +35,7 @@ _LABELS = {
 }
 _PERCENT = re.compile(
     r"probab|effectiveness|raw bias|spot rate|rate shift|volatility(?! scale)|participation"
-    r"|^cap$|^floor$|fee rate|^(rider fee|spread|trigger rate|monthly cap)$|share|expected credit|^p\d+ ratio"
+    r"|^cap$|^floor$|fee rate|^(rider fee|spread|trigger rate|monthly cap)$|share|expected credit"
 )
 _PLAIN = re.compile(r"^(year|month|scenario|option|row|seed|group|id)$")
 _RATIO = re.compile(
@@ -44,6 +44,7 @@ _RATIO = re.compile(
 )
 _SMALL = re.compile(r"^(measured|limit|gap from par|difference|precision|standard error)$")
 _COUNT = re.compile(r"^(policies|scenarios|count|paths|years|skipped|observations|quotes)$")
+_AMOUNTS = ("loss: ", "capital: ", "added ")  # whatever follows, such as a stress's name
 _SOLVENCY = re.compile("solvency ratio")
 _OWN_FORMS = {"variance_reduction": ".3g", "efficiency": ".3g", "price": ",.8g"}  # which span many magnitudes
 _LARGEST_SHARE, _LARGEST_RATIO = 10, 20  # beyond these a column holds amounts, whatever its name suggests
@@ -82,6 +83,8 @@ def _is_figure(value: Any) -> bool:
 def _is_amount(name: str, size: float) -> bool:
     """Rather than a share, a ratio, a label or a figure with a format of its own."""
     words = name.lower().replace("_", " ")
+    if words.startswith(_AMOUNTS):
+        return True
     is_ratio = (_PERCENT.search(words) and size < _LARGEST_SHARE) or (_RATIO.search(words) and size < _LARGEST_RATIO)
     return not (
         is_ratio or name in _OWN_FORMS or any(kind.match(words) for kind in (_PLAIN, _SMALL, _COUNT, _SOLVENCY))

@@ -161,3 +161,12 @@ def test_greeks_on_held_grids_match_those_by_revaluation(monkeypatch):
     for name in ("delta", "gamma", "rho", "vega"):
         np.testing.assert_allclose(held[name], revalued[name], rtol=3e-3, atol=1e-3 * revalued[name].abs().mean())
     assert not held["rho"].equals(revalued["rho"])
+
+
+def test_premiums_that_rise_steeply_are_not_read_from_standard_funds(monkeypatch):
+    monkeypatch.setattr(mixes, "POLICIES_A_MIX", 2)
+    readings = []
+    spy(monkeypatch, funds.StandardFunds, "read", lambda found: readings.append(found) or found)
+    book = savers(2, 6, [1.0]).assign(term_months=36, premium_term_months=None, premium_growth=[0.5, 0.05])
+    values(book, BASIS, paths=2**14)
+    assert np.isinf(readings[0].errors).tolist() == [True, False]

@@ -35,7 +35,7 @@ _SET_LAYOUT = Layout((SET_NAME, *SET_COLUMNS), "Assumptions")
 _LAST_PARTS = [squash(column.name.rpartition(".")[2]) for column in SETTINGS]
 _SHORT_KEYS = {part: column.name for part, column in zip(_LAST_PARTS, SETTINGS) if _LAST_PARTS.count(part) == 1}
 _SHORT_KEYS |= {"model": "market.model"}
-_EARLIER_SHORT_KEYS = _SHORT_KEYS | {"bondterm": "alm.bond_term"}  # the only bond_term until funds held bonds
+_EARLIER_SHORT_KEYS = _SHORT_KEYS | {"bondterm": "alm.bond_term"}  # what it means in formats 1 and 2
 
 _OWN_UNITS = {column.unit for column in SETTINGS}
 
@@ -96,7 +96,8 @@ class InputWorkbook:
                 cell = table.cells[place][row]
                 where = Problem("", sheet.file, sheet.name, number, cell=f"{column_letters(place)}{number}")
                 value = None if key == SET_NAME.name or pd.isna(cell) else cell
-                entries.append(Entry(("assumptions", names[row], key), value, where, table.stated_units.get(key, "")))
+                unit = table.units.get(key, table.stated_units.get(key, ""))
+                entries.append(Entry(("assumptions", names[row], key), value, where, unit))
         return entries
 
     def _sensitivities(self, sheet: Sheet) -> dict[str, dict[str, Any]]:

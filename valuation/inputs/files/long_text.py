@@ -41,7 +41,8 @@ def pieces_of(text: TextRows) -> Iterator[TextRows]:
 
 
 def plain_columns(piece: TextRows, width: int, odd_start: str) -> list[pa.Array] | None:
-    """The cells of a later piece, if each line has so many, none starts with a space, and no line's first is odd."""
+    """The cells of a later piece, if each line has so many, none starts with a space, and no line's first matches the
+    regular expression `odd_start`."""
     if f"{piece.separator} ".encode() in piece.data:
         return None
     names = [str(place) for place in range(width)]

@@ -205,6 +205,7 @@ def read_market_data(
         head = sheet.head(12)
         for at, (_, row) in enumerate(head):
             if {"calls", "puts", "bid"} <= set(map(squash, row)):
+                refuse_idle_units(reading)
                 _note_idle_date(dates, reading)
                 return _cboe_quotes(sheet, head, at, reading)
             if sheet.separator and row and SWAP_KEY.match(row[0]):

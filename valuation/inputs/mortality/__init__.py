@@ -1,1 +1,1 @@
-"""Mortality: its keys in the basis, the tables that they name, and the lives that those must cover."""
+"""From mortality tables and improvement scales to the basis's mortality."""

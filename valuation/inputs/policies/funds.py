@@ -12,6 +12,7 @@ from valuation.inputs.files.cells import BadCell
 from valuation.inputs.files.sources import Reading
 from valuation.inputs.policies.columns import OFF, OFF_WORDS, SHARES, TERMS
 from valuation.inputs.tables.columns import Column
+from valuation.inputs.tables.layout import without_unit
 from valuation.inputs.tables.reader import Layout, Source, read_table
 from valuation.inputs.tables.table import Table, objects
 from valuation.problems import near_match
@@ -41,7 +42,7 @@ def completed(name: str, given: Mapping[str, float], reading: Reading) -> dict[s
 
 def _refuse_unread_bonds(table: Table) -> None:
     for place, header in enumerate(table.headers if "bond_share" not in table else ()):
-        if "bond" in squash(header) and not table.reading.dialect.ignores(header):
+        if "bond" in squash(header) and not table.reading.dialect.ignores(header, without_unit(header)):
             mend = f"head it bond_share, or pass --ignore-column {header!r}"
             table.reject([0], header, f"this column is not read, so the bonds would count as cash; {mend}", place)
 

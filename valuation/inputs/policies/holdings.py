@@ -75,7 +75,7 @@ def _why_unread(header: str, funds: Funds | None) -> str:
 
 
 def _seems_a_holding(header: str, table: Table, funds: Funds | None) -> bool:
-    if funds is None:  # such a header was free for any use before there were funds
+    if funds is None:  # such a header is then the user's own, unless there is no fund_value
         return bool(fund_in(header)) and "fund_value" not in table
     name = squash(without_unit(header))
     is_alike = get_close_matches(name, [squash(PREFIX + fund) for fund in funds], 1, _MISSPELT)

@@ -97,13 +97,12 @@ class Settings:
         def chosen(setting: str) -> str | None:
             return getattr(self.reading.dialect, setting) or self.given.get(f"files.{setting}")
 
-        settle = settle_by(
-            lambda setting: chosen(setting) or ("point" if "," not in str(value) else None), lambda _: False
-        )
         value = value.tolist() if hasattr(value, "tolist") else value
+        has_comma = any("," in str(item) for item in (value if isinstance(value, list | tuple) else [value]))
+        settle = settle_by(lambda setting: chosen(setting) or (None if has_comma else "point"), lambda _: False)
         unit = f"{entry.unit} {' '.join(re.findall('[%‰]', entry.path[-1]))}".strip()
         conversion = column.conversion(unit) if column.is_numeric else AS_WRITTEN
-        horizon = date(date.today().year + 5, 1, 1)
+        horizon = date(date.today().year + 5, 1, 1)  # a two-digit year may lie a few years ahead
         parsed = column.parse(str(value) if isinstance(value, bool) else value, settle, horizon, conversion)
         if isinstance(parsed, float) and (oddity := column.oddity(parsed)):
             self.reading.notes.append(oddity)

@@ -246,7 +246,16 @@ SETTINGS = (
 )
 SHOCK_COLUMNS = (
     Column("equity", Kind.RATE, "Relative change in funds and in the index", "share", low=-0.99, high=10),
-    Column("rate", Kind.RATE, "Added to all continuous rates", "a year", low=-0.2, high=0.2, aliases=("rates",)),
+    Column(
+        "rate",
+        Kind.RATE,
+        "Added to all continuous rates",
+        "a year",
+        low=-0.2,
+        high=0.2,
+        aliases=("rates",),
+        compounding=CONTINUOUS,
+    ),
     Column("volatility", Kind.RATE, "Added to the annual standard deviation", "a year", low=-0.5, high=0.5),
     Column("mortality", Kind.RATE, "Relative change in death rates", "share", low=-1, high=10),
     Column("catastrophe", Kind.RATE, "Added to the death rate for twelve months", "a year", high=1),

@@ -34,7 +34,7 @@ FIXED_WIDTH = (
 )
 _NAMED_SHEET = re.compile(r"(.+\.xls[xm])#(.+)", re.I)
 _LONGEST_TABLE = "Policies"
-_TAKE_THE_SHEET_SETTING = ("Policies", "Options", "Quotes", "Prices")
+_TAKE_THE_SHEET_SETTING = ("Policies", "Options", "Quotes")
 
 
 def require_source(source: Any, what: str = "a table") -> None:

@@ -100,13 +100,14 @@ class _UnitSettings:
 def _convert(table: Table, name: str, text: str, settings: _UnitSettings) -> None:
     """Raises BadUnit. A column's own setting replaces its stated unit, and its group's adds a scale if it has none."""
     column, own = table.declared[name], settings.of_column(name)
-    shared = settings.find(_GROUPS[column.dimension]) if column.dimension in _GROUPS else None
-    conversion = column.conversion(text if own is None else own)
+    is_a_level = column.unit == "ratio" and name.startswith("index_")  # 1.05 is not a rate
+    shared = settings.find(_GROUPS[column.dimension]) if column.dimension in _GROUPS and not is_a_level else None
+    conversion = column.conversion(unit := text if own is None else own)
     if own is None and shared and not (conversion.unit.scale or conversion.unit.parts):
-        conversion = column.conversion(f"{text} {shared}".strip())
+        conversion = column.conversion(unit := f"{text} {shared}".strip())
     elif own is None:
         table.unsettled_units[name] = settings.prefix + name
-    table.conversions[name] = conversion
+    table.conversions[name], table.units[name] = conversion, unit
 
 
 def settle_units(

@@ -66,6 +66,7 @@ class Table:
     bad: Bools = field(init=False)
     unreadable: dict[str, Bools] = field(init=False, default_factory=dict)
     stated_units: dict[str, str] = field(init=False, default_factory=dict)
+    units: dict[str, str] = field(init=False, default_factory=dict)  # as the file and the settings give them
     conversions: dict[str, Conversion] = field(init=False, default_factory=dict)
     unsettled_units: dict[str, str] = field(init=False, default_factory=dict)
 
@@ -282,7 +283,9 @@ class Table:
             self.reading.notes.append(f"{self.title}, row {numbers[0]}{more}: {message}")
 
     def reject_repeats(self, name: str, keys: Array, what: str) -> None:
-        repeated = np.flatnonzero(pd.Series(keys, dtype=keys.dtype).duplicated().to_numpy() & ~pd.isna(keys))
+        repeated = np.flatnonzero(
+            pd.Series(keys, dtype=object if keys.dtype == object else None).duplicated().to_numpy() & ~pd.isna(keys)
+        )
         if not repeated.size:
             return
         codes = pd.factorize(keys, use_na_sentinel=False)[0]

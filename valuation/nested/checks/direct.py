@@ -111,7 +111,7 @@ class DirectRevaluation:
     today and shaped (2, policies, months, scenarios)."""
 
     def __init__(self, book: Book, basis: Basis, stages: list[Stage], year: int, settings: Settings) -> None:
-        self.book, self.basis, self.year, self.month, self.settings = book, basis, year, 12 * year, settings
+        self.book, self.basis, self.month, self.settings = book, basis, 12 * year, settings
         found = [self._age(stage) for stage in stages]
         self.paid = np.concatenate([paid for paid, _, _ in found], axis=-1)
         cases = [

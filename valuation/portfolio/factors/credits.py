@@ -120,6 +120,7 @@ class _Alike:
         departures = deflators * (later - self._usual[:, None])[self.later_made]
         self.scrambles.add(departures, self.controls.on(scramble))
 
+        # What a unit of the current credit grows to by each month, deflated, less a part whose covariance is known.
         carried = deflators - deflators[0]
         if self.credits.notional is None:
             carried *= 1 + self._usual[self.later_made, None]

@@ -59,7 +59,7 @@ class Scramble:
     """One set of paths. The monthly arrays are shaped (months, paths)."""
 
     def __init__(self, calendar: Calendar, moves: Moves) -> None:
-        self.calendar, self.moves, self.count = calendar, moves, moves.own.shape[1]
+        self.calendar, self.moves = calendar, moves
         self.own, self.lengths, self.brownian = map(self._monthly, (moves.own, moves.clock.lengths, moves.brownian))
         self.deflators = np.exp(moves.deflator if calendar.is_monthly else moves.deflator[calendar.edges])
         self._read: dict[View, Paths] = {}

@@ -31,7 +31,7 @@ _PATHS_A_CLOCK_PATH = 4  # where one number of paths serves both methods: a cloc
 
 @dataclass(frozen=True)
 class FactorValuer(Valuer):
-    """Chains would need three states, so they are projected. Any engine but `mc` and `lbsc` is the default."""
+    """Chains would need three states, so they are projected. Engines but `mc` and the two of LBSC are the default."""
 
     standard: StandardFunds | None = None
     leaders: Mapping[str, Leaders] = field(default_factory=dict)  # by product

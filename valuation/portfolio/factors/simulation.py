@@ -12,8 +12,8 @@ from products.contract.projection import Projection, projections_of
 from valuation.portfolio.factors.accuracy import NOISE_SHARE, OF_SCHEME, allowance
 from valuation.portfolio.factors.controls import controls_of
 from valuation.portfolio.factors.paths import Calendar, Scramble, rounds
-from valuation.portfolio.simulation import Sample, Totals, along_forward_path, from_sample, unseen_errors
-from valuation.portfolio.valued import Valued, present_values
+from valuation.portfolio.simulation import Sample, Totals, along_forward_path, from_sample, money_of, unseen_errors
+from valuation.portfolio.valued import Valued
 from valuation.portfolio.views import views_of
 from valuation.pricing.engine import Settings
 from valuation.pricing.factors.scrambles import COVERING, Scrambles
@@ -45,7 +45,7 @@ class _Product:
         self.policies = [
             _Policy(each, calendar, assumptions, is_check) for each in projections_of(contracts, assumptions)
         ]
-        self.money = contracts.fund_value + present_values(self.forward.flows, self.market.curve)["premiums"]
+        self.money = money_of(contracts, self.forward, self.market)
         self.active, self._found = np.arange(len(contracts)), np.zeros((len(contracts), 2, len(Totals._fields)))
 
     def _sample(self) -> Sample:

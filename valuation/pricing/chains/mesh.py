@@ -17,7 +17,7 @@ from models.processes import Process
 from valuation.pricing.chains.returns import Returns, monthly_returns
 from valuation.pricing.deterministic.mixed_fund import fund_exponent
 
-TERMS = 6  # of a cell's polynomial. As many Gauss points integrate the product of two exactly
+TERMS = 6  # of a cell's polynomial. As many Gauss points integrate the product of two. carrying.py spells out six
 GAUSS_PLACES, GAUSS_WEIGHTS = (tuple(each.tolist()) for each in np.polynomial.legendre.leggauss(TERMS))
 LEVELS = 9
 

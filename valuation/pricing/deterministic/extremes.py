@@ -101,7 +101,7 @@ class Walk:
         while points < finest and blurs_a_step(points):
             points *= 2
         rough = _COARSEST < points == finest
-        return refine(value_on, lambda _: allowance, points, _STEP_COST * len(self.steps), rough)
+        return refine(value_on, allowance, points, _STEP_COST * len(self.steps), rough)
 
 
 def _integrals(grid: Grid, low: Floats | float, high: Floats | float) -> Complexes:

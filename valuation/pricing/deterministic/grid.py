@@ -131,7 +131,7 @@ def _sizes(least: float, steps: int, rough: bool) -> list[int]:
 
 
 def refine(
-    value_on: Callable[[int], Any], allowance: Callable[[Any], Any], least: float, steps: int, rough: bool = False
+    value_on: Callable[[int], Any], allowance: Any, least: float, steps: int, rough: bool = False
 ) -> tuple[Any, Any]:
     """The value, a number or an array, on the first grid that agrees with the one before, and their difference.
 
@@ -145,6 +145,6 @@ def refine(
         # Half the last change is what first-order convergence would leave, were this agreement only luck.
         error = np.maximum(change, last_change / 2) if rough else change
         value, last_change = finer, change
-        if np.all(error <= allowance(value)):
+        if np.all(error <= allowance):
             break
     return value, error

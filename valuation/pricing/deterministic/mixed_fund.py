@@ -19,6 +19,7 @@ _MONTH = 1 / 12
 _TAIL = 1e-13
 _LEAST_TOP = 256.0  # the transform is tabulated up to a power of 2 from this frequency
 _PERIOD = 40.0  # of the log return's grid, which spaces the table's frequencies closely enough for a spline
+_MOST_PERIOD = 400  # times the largest log return, so that a calm fund needs no more points than another
 _SLOPE_IN_SHARES = 3  # the fund's log return moves at most this many shares as fast as the index's, but in far tails
 _INDEX_OVERSAMPLING, _FUND_OVERSAMPLING = 2, 4
 
@@ -37,7 +38,8 @@ def _monthly_transform(process: Process, share: float, top: float) -> Callable[[
     )
     returns = np.log1p(share * np.expm1(logs - process.convexity * _MONTH))
 
-    period = _PERIOD * min(1.0, _SLOPE_IN_SHARES * math.sqrt(share))
+    period = min(_PERIOD * min(1.0, _SLOPE_IN_SHARES * math.sqrt(share)), _MOST_PERIOD * np.abs(returns).max())
+    top = max(top, _LEAST_TOP / period)
     points = 2 ** math.ceil(math.log2(_FUND_OVERSAMPLING * top * period / np.pi))
     middle = points * (1 + math.ceil(np.abs(returns).max() / period))
     first, weights = stencils(middle + returns * points / period, 2 * middle)

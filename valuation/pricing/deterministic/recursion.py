@@ -136,5 +136,5 @@ def average_puts(
     deviations = (high - low) / deviation
     for_jumps = min(max(deviations / _NORMAL_DEVIATIONS, 1.0) ** 0.5, _MOST_FOR_JUMPS)
     least_points = _NODES_PER_DEVIATION * deviations * for_jumps
-    puts, errors = refine(puts_on, lambda _: allowance, least_points, len(steps), rough)
+    puts, errors = refine(puts_on, allowance, least_points, len(steps), rough)
     return np.maximum(puts, intrinsic), errors + chance * np.maximum(strikes, 0)

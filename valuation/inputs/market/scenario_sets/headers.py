@@ -9,7 +9,7 @@ from scenarios.risk_neutral import INDICES
 from valuation.dialect import squash
 from valuation.inputs.files.sources import Reading
 from valuation.inputs.tables.columns import Column
-from valuation.inputs.tables.layout import Heading, Layout
+from valuation.inputs.tables.layout import Heading, Layout, without_unit
 from valuation.problems import near_match
 
 SERIES = ("deflator", *INDICES)
@@ -66,7 +66,7 @@ class SetLayout(Layout):
     def headings(self, headers: list[str], reading: Reading, where: dict[str, Any], warn: bool) -> list[Heading]:
         """Stops unless each column that is needed is there, and only one header could be it."""
         claims: dict[str, list[str]] = {}
-        for header in (header for header in headers if not reading.dialect.ignores(header)):
+        for header in (header for header in headers if not reading.dialect.ignores(header, without_unit(header))):
             for name in self.heading(header).names:
                 claims.setdefault(name, []).append(header)
         steps = claims.pop(_STEP, [])

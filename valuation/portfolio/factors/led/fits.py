@@ -7,7 +7,7 @@ import numpy as np
 from models.core import Floats
 
 _NEGLIGIBLE = 1e-9  # a standardised direction of the controls with less variance is only rounding
-_CONSTANT = 1e-20  # and so is a control whose variance is less than this, or than this share of its mean square
+_CONSTANT = 1e-20  # a variance. A control with less, or with a negligible share of its mean square, is constant
 _MOST_LEVERAGE = 0.99
 
 

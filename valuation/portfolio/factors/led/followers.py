@@ -17,8 +17,8 @@ from valuation.portfolio.factors.led.fits import Weighting
 from valuation.portfolio.factors.led.leaders import FOLLOWING, Leaders
 from valuation.portfolio.factors.paths import Scramble, calendar_keys
 from valuation.portfolio.factors.simulation import covering_error, simulate
-from valuation.portfolio.simulation import Sample, Totals, along_forward_path, from_sample, unseen_errors
-from valuation.portfolio.valued import Valued, present_values
+from valuation.portfolio.simulation import Sample, Totals, along_forward_path, from_sample, money_of, unseen_errors
+from valuation.portfolio.valued import Valued
 from valuation.pricing.engine import Settings
 from valuation.pricing.factors.scrambles import COVERING
 
@@ -35,7 +35,7 @@ class _Followers:
             Projected(contracts, assumptions),
             along_forward_path(contracts, assumptions, market),
         )
-        self.money = contracts.fund_value + present_values(self.forward.flows, market.curve)["premiums"]
+        self.money = money_of(contracts, self.forward, market)
         self.batches, self.totals = np.zeros(len(contracts)), np.zeros((len(contracts), len(Totals._fields)))
         self.never_negative = np.ones(len(contracts), bool)
         self.variances = np.zeros((len(contracts), len(HELD)))

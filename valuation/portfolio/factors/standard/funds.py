@@ -25,12 +25,20 @@ _OF_GAP, _OF_GAPS = 0.7, 0.1
 # No standard fund has a few large deposits. They move a ratio by about this times their share squared times its range
 # near the money. Empirical too.
 _OF_LUMPS = 0.3
+_MOST_UNEVEN = 1.7  # the largest deposit over the least
 _NEAR_THE_MONEY = slice(*np.searchsorted(PLACES, [-0.65, 0.65]))
 
 
 def _error(noise: Floats, bias: Floats, net_gap: Floats, gross_gap: Floats, mismatch: Floats) -> Floats:
     interpolation = _OF_GAP * np.abs(net_gap) + _OF_GAPS * gross_gap
     return np.abs(bias) + np.linalg.norm([noise, interpolation, mismatch], axis=0)
+
+
+def _are_uneven(units: Floats, paths: PricingPaths) -> Bools:
+    """Whether each policy's deposits are too far from level ones for the errors of a reading to be trusted."""
+    sizes = units[:, 1:] / usual_deposits(paths)[1 : units.shape[1]]
+    largest, least = sizes.max(axis=1, initial=0.0), sizes.min(axis=1, where=sizes > 0, initial=np.inf)
+    return (largest > _MOST_UNEVEN * least) | (units[:, 1:].max(axis=1, initial=0.0) > units.sum(axis=1) / 2)
 
 
 class Reading(NamedTuple):
@@ -146,4 +154,5 @@ class StandardFunds:
         cells, count = legs * len(rows) + owners, len(puts) * len(rows)
         sums = [np.bincount(cells, each, count) for each in (noise, bias, gap, np.abs(gap), np.abs(mismatch))]
         by_floor = np.reshape(sums, (len(sums), len(puts), len(rows)))
-        return Reading(puts, _error(*by_floor.sum(axis=1)), _error(*by_floor))
+        unlike = np.where(_are_uneven(strips.units[rows], self.paths), np.inf, 0.0)
+        return Reading(puts, _error(*by_floor.sum(axis=1)) + unlike, _error(*by_floor) + unlike)

@@ -17,7 +17,7 @@ LEAST = 1e-16
 
 class Shape(NamedTuple):
     """At each month's end: the log fund's deviation, the means so far of three powers of the share to come, and the
-    usual deposit's share of the fund."""
+    size-weighted mean deposit as a share of the fund."""
 
     deviation: Floats
     mean: Floats
