@@ -24,7 +24,7 @@ from valuation.pricing.factors.clock_sums import Shares
 _OF_GAP, _OF_GAPS = 0.7, 0.1
 # No standard fund has a few large deposits. They move a ratio by about this times their share squared times its range
 # near the money. Empirical too.
-_OF_LUMPS = 0.3
+_OF_LUMPS = 0.2
 _MOST_UNEVEN = 1.7  # the largest deposit over the least
 _NEAR_THE_MONEY = slice(*np.searchsorted(PLACES, [-0.65, 0.65]))
 
