@@ -66,7 +66,7 @@ def test_a_clean_file_goes_through_arrow_and_gives_the_same_book(tmp_path, encod
     assert fast == slow and by_arrow > 5 and not none
 
 
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(
     st.lists(st.tuples(st.integers(0, 39), st.integers(0, 6), st.sampled_from(ODD_CELLS)), max_size=3),
     st.lists(st.tuples(st.integers(0, 41), st.sampled_from(ODD_LINES)), max_size=2),

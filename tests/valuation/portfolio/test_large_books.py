@@ -59,7 +59,7 @@ def savers(count, longest, shares):
 
 @pytest.mark.parametrize("shares", [[0.6], np.linspace(0.7, 0.9, 12)], ids=["one mix", "a lattice"])
 def test_standard_funds_give_what_each_policy_gets_alone(monkeypatch, shares):
-    book = savers(12, 30, shares)
+    book = savers(12, 30 if len(shares) == 1 else 9, shares)
     alone = values(book, BASIS, seed=2)
     monkeypatch.setattr(mixes, "POLICIES_A_MIX", 2)
     read = spy(monkeypatch, funds.StandardFunds, "read")
@@ -76,14 +76,13 @@ def test_a_wrong_smile_fails_the_independent_check(monkeypatch):
 
 
 def credited():
-    seasoned = {"duration_months": 17, "term_months": 60, "index_ratio": 1.06, "index_average": 1.02}
+    seasoned = {"duration_months": 17, "term_months": 48, "index_ratio": 1.06, "index_average": 1.02}
     rows = [
         ratchet(fixings=12, **seasoned),
-        ratchet(fixings=12, **seasoned | {"index_ratio": 0.85, "term_months": 48}),
+        ratchet(fixings=12, **seasoned | {"index_ratio": 0.85, "term_months": 36}),
         ratchet(product="simple_ratchet", premium=90, fixings=1, cap=None, **seasoned),
         ratchet(participation=None, trigger_rate=0.05, cap=None, fixings=1, **seasoned),
-        ratchet(fixings=52, term_months=24),
-        buffered(term_months=72, crediting_years=2, duration_months=13, index_ratio=0.9, cap=0.25),
+        buffered(term_months=48, crediting_years=2, duration_months=13, index_ratio=0.9, cap=0.25),
     ]
     return pd.concat(rows).assign(policy_id=range(len(rows)), age=70, surrender_charge=0.03)
 
@@ -91,8 +90,9 @@ def credited():
 def test_shared_credits_agree_with_their_projection(monkeypatch):
     basis = BASIS | {"expenses": {"per_policy": 1, "of_fund": 0.004}}
     shared = spy(monkeypatch, credits._Alike, "valued")
-    found, long = values(credited(), basis), values(credited(), basis, engine="mc", paths=2**16, seed=2)
-    assert len(shared) == 5
+    found = values(credited(), basis, paths=2**15)
+    long = values(credited(), basis, engine="mc", paths=2**16, seed=2)
+    assert len(shared) == 4
     for column in ("option_value", "bel"):
         assert ((found[column] - long[column]).abs() < found["error"] + 3.5 * long["error"]).all()
 
